@@ -7,6 +7,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from lifebook._types import Array
 from lifebook.views.charts import rule
 from lifebook.views.encoding import (
     as_labels,
@@ -18,6 +19,7 @@ from lifebook.views.encoding import (
     position,
     tooltips,
 )
+from lifebook.views.labels import LONGEST, offsets
 from lifebook.views.theme import BLUE, INK, ORANGE
 
 _MOST_LABELS = 12
@@ -106,7 +108,7 @@ def index_plot(
         f"Index plot of {y_title or y}.",
         spikes.encode(**channels(x=across, y=height, y2=alt.datum(0))),
         *(rule(y=value) for value in cutoffs),
-        *_case_layers(frame, across, height, tips, color),
+        *_case_layers(frame, across, height, tips, color, [0, *cutoffs]),
     )
 
 
@@ -145,6 +147,7 @@ def _case_layers(
     height: dict[str, Any],
     tips: list[alt.Tooltip],
     color: str | None,
+    levels: Sequence[float] = (),
 ) -> list[alt.Chart]:
     paint = _if_flagged(ORANGE, BLUE)
     if color is not None:
@@ -163,10 +166,25 @@ def _case_layers(
             tooltip=tips,
         )
     )
-    offset = frame["y"] - frame["y"].median()
-    named = offset[frame["flagged"]].dropna().abs().nlargest(_MOST_LABELS).index
+    drawn = frame.dropna(subset=["x", "y"]).reset_index(drop=True)
+    offset = drawn["y"] - drawn["y"].median()
+    named = offset[drawn["flagged"]].abs().nlargest(_MOST_LABELS).index
     if named.empty:
         return [dots]
-    labels = frame.loc[named, ["x", "y", "case"]].assign(below=offset[named] < 0)
-    text = alt.Chart(labels).mark_text(color=INK, dy=alt.expr("datum.below ? 13 : -11"), limit=90)
+    points = np.column_stack([_shares(drawn["x"], across), _shares(drawn["y"], height, levels)])
+    labels = drawn.loc[named, ["x", "y", "case"]]
+    below = offset[named].to_numpy() < 0
+    labels[["dx", "dy"]] = offsets(points, named.to_numpy(), list(labels["case"]), below)
+    text = alt.Chart(labels).mark_text(
+        color=INK, dx=alt.expr("datum.dx"), dy=alt.expr("datum.dy"), limit=LONGEST
+    )
     return [dots, text.encode(**channels(x=across, y=height, text="case:N"))]
+
+
+def _shares(values: pd.Series, channel: dict[str, Any], levels: Sequence[float] = ()) -> Array:
+    """How far along its axis each value lies, when the axis also reaches `levels`."""
+    numbers = np.append(pd.to_numeric(values, errors="coerce").to_numpy(float), levels)
+    if channel["scale"].get("type") == "log":
+        numbers = np.log(numbers)
+    numbers = np.nan_to_num(numbers, posinf=0, neginf=0)
+    return np.asarray((numbers[: len(values)] - numbers.min()) / (np.ptp(numbers) or 1))

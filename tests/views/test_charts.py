@@ -1,5 +1,7 @@
 """Charts are drawn by Vega itself, under the oldest Vega-Lite at hand and the book's."""
 
+import itertools
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -71,6 +73,19 @@ def test_flagged_cases_are_labelled_by_their_index(arguments, labelled):
     table = pd.DataFrame({"r": [0, 3, 1, -4], "odd": [1, 0, 0, 0]}, index=[10, 11, 12, 30])
     svg = draw(views.index_plot(table, "r", **arguments))
     assert {mark.text for mark in marks(svg, "text")} == labelled
+
+
+@pytest.mark.parametrize("width", [280, 560])
+def test_the_labels_of_neighbouring_cases_keep_apart(width):
+    table = pd.DataFrame({"c": 0.1}, index=range(1, 104))
+    table.loc[[73, 75, 78, 102, 103], "c"] = [1, 1.02, 1, 0.6, 0.6]
+    svg = draw(views.index_plot(table, "c", cutoff=0.5).properties(width=width))
+    labels = marks(svg, "text")
+    assert len(labels) == 5
+    for pair in itertools.combinations(labels, 2):
+        a, b = (np.array(re.findall(r"-?[\d.]+", m.get("transform")), float) for m in pair)
+        letters = sum(len(label.text) for label in pair)
+        assert (abs(a - b) > [3.5 * letters + 2, 11]).any(), [label.text for label in pair]
 
 
 def test_fitted_curves_take_their_groups_colours():
