@@ -96,7 +96,7 @@ class Envelope:
         return replace(self, band=band, level=level)
 
     def __repr__(self) -> str:
-        band = "minimum-to-maximum" if self._is_minmax else f"{100 * self.level:g} % {self.band}"
+        band = "minimum-to-maximum" if self._is_minmax else f"{100 * self.level:g}% {self.band}"
         return (
             f"Envelope of {self.kind} residuals from {self.replicates:,} refits "
             f"({self.failed:,} failed). {self.table['outside'].sum():,} of {len(self._index):,} "

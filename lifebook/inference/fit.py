@@ -156,7 +156,7 @@ class Fit:
         """The profile log-likelihood of one parameter, followed outward from the fit.
 
         Columns: value, llf, llf_log_time, deviance (twice the drop from the fit) and the status of
-        the other parameters' maximum. By default the values span the 99 % profile interval.
+        the other parameters' maximum. By default the values span the 99% profile interval.
         """
         return profile.curve(self.model.likelihood, self._optimum, name, values)
 

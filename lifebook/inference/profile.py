@@ -132,7 +132,7 @@ def curve(
     block = next(block for block in likelihood.blocks if name in block.names)
     block.check(name, values)
     if not values.size:
-        raise ValueError("values is empty; leave it out to span the 99 % interval.")
+        raise ValueError("values is empty; leave it out to span the 99% interval.")
     distances = _distances(likelihood, optimum, position, normal, values)
     ends: dict[int, Optima] = {}
     for leg in (np.flatnonzero(distances < 0)[::-1], np.flatnonzero(distances >= 0)):

@@ -57,7 +57,7 @@ def summarize(fit: "Fit", level: float) -> Summary:
         for o in model.likelihood.outcomes
     )
     weighted = "" if model.likelihood.weights is None else f", total weight {model.nobs:g}"
-    percent = f"{100 * level:g} %"
+    percent = f"{100 * level:g}%"
     heading = (
         f"{model.label}: {model.formula}",
         f"{len(model.index):,} rows ({counts}){weighted}; {fit.status}; {percent} intervals",

@@ -60,7 +60,7 @@ def trace_chart(
 def density_chart(
     draws: pd.DataFrame | Mapping[str, pd.DataFrame], *, log: Collection[str] = (), bins: int = 50
 ) -> alt.ConcatChart:
-    """Draw each parameter's marginal density, as a frequency polygon of the central 99.8 %.
+    """Draw each parameter's marginal density, as a frequency polygon of the central 99.8%.
 
     Parameters
     ----------

@@ -237,7 +237,7 @@ class Posterior:
         heading = (
             f"{self.model.label}: {self.model.formula}",
             f"{chains} chains of {draws:,} draws ({self._settings.method}); {self.status}; "
-            "95 % intervals",
+            "95% intervals",
         )
         formats = {"r_hat": ".3f", "ess_bulk": ",.0f", "ess_tail": ",.0f", "mcse": ".2g"}
         table = self.summary().drop(columns="median")
