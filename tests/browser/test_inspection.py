@@ -73,7 +73,7 @@ def test_compound_charts_fit_a_phone_without_shrinking(browser, publish):
     small = POINTS.properties(width=220, height=80)
     charts = {
         "layer": (POINTS + POINTS.mark_line()).properties(width=560),
-        "row": small | small | small,
+        "row": lb.views.side_by_side(small, small, small, columns=3),
         "nested": (small | small) & small,
         "facet": small.facet(column="group"),
         "wrapped": small.facet("group", columns=3),
@@ -85,7 +85,7 @@ def test_compound_charts_fit_a_phone_without_shrinking(browser, publish):
         settle(page)
         widths = page.evaluate("inspect.all('.lb-chart svg').map(s => s.width.baseVal.value)")
         assert page.evaluate("inspect.undrawn()") == []
-    assert len(widths) == len(charts) and 200 < min(widths) <= max(widths) <= PHONE[0]
+    assert len(widths) == len(charts) and 250 < min(widths) <= max(widths) <= PHONE[0]
     assert errors == []
 
 

@@ -2,18 +2,22 @@
 
 const NARROWEST_VIEW = 225;
 const AXIS_ROOM = 60;
+const TALLEST_GROWN = 210;
 
 // Sets the width of every view under `node`, wrapping rows that would be too narrow.
+// The views of a wrapped row may `grow` into the room that their neighbours left.
 // Returns the number of views side by side.
-function flow(node, room, trim, count) {
+function flow(node, room, trim, count, grow = 1) {
   const most = Math.max(1, Math.floor(room / NARROWEST_VIEW));
-  if (node.vconcat) return Math.max(...node.vconcat.map((v) => flow(v, room, trim, count)));
+  if (node.vconcat) return Math.max(...node.vconcat.map((v) => flow(v, room, trim, count, grow)));
   const row = node.hconcat ?? node.concat;
   if (row) {
-    const columns = Math.min(node.columns ?? row.length, most);
+    const asked = node.columns ?? row.length;
+    const columns = Math.min(asked, most);
+    grow *= asked / columns;
     delete node.hconcat;
     Object.assign(node, { concat: row, columns });
-    return columns * Math.max(...row.map((v) => flow(v, room / columns, trim, count)));
+    return columns * Math.max(...row.map((v) => flow(v, room / columns, trim, count, grow)));
   }
   let columns = 1;
   const facets = node.facet ?? node.encoding ?? {};
@@ -27,12 +31,15 @@ function flow(node, room, trim, count) {
     const holder = node.spec ? node : wrapped;
     const asked = holder.columns ?? node.columns ?? (wrapped ? count(wrapped) : node.repeat.length);
     columns = holder.columns = Math.min(asked, most);
+    grow *= asked / columns;
   } else if (facets.column) columns = count(facets.column);
   else if (node.repeat?.column) columns = node.repeat.column.length;
-  if (node.spec) return columns * flow(node.spec, room / columns, trim, count);
+  if (node.spec) return columns * flow(node.spec, room / columns, trim, count, grow);
   const limit = [node, ...(node.layer ?? [])].map((v) => v.width).find(Number.isFinite);
   for (const layer of node.layer ?? []) delete layer.width;
-  node.width = Math.max(90, Math.min(limit ?? Infinity, Math.floor(room / columns - trim)));
+  node.width = Math.floor(Math.max(90, Math.min(grow * (limit ?? Infinity), room / columns - trim)));
+  if (node.width > limit && node.height < TALLEST_GROWN)
+    node.height = Math.round(Math.min(TALLEST_GROWN, node.height * Math.sqrt(node.width / limit)));
   return columns;
 }
 
