@@ -15,6 +15,12 @@ from typing import Any
 import pandas as pd
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r]")
+# pdfLaTeX stops at any of these that it meets as a plain character.
+_MATHS = {
+    "≤": "le", "≥": "ge", "≈": "approx", "≠": "ne", "∞": "infty", "√": "surd", "∂": "partial",
+    "ϑ": "vartheta", "ϕ": "phi", "ϵ": "epsilon", "ς": "varsigma", "∆": "Delta", "∼": "sim",
+}  # fmt: skip
+_SMALL = "0123456789+-"
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # After a line break, LaTeX would read these as its arguments.
@@ -24,9 +30,12 @@ _LATEX = {
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "\N{MINUS SIGN}": "$-$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "∞": r"$\infty$",
+    # Plain, these would curl, or join their neighbour in a ligature.
+    '"': r"{\ttfamily\char34}",
+    "`": r"\textasciigrave{}",
+    **{symbol: f"$\\{name}$" for symbol, name in _MATHS.items()},
+    **{symbol: f"${{}}_{plain}$" for symbol, plain in zip("₀₁₂₃₄₅₆₇₈₉₊₋", _SMALL, strict=True)},
+    **{symbol: f"${{}}^{plain}$" for symbol, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", _SMALL, strict=True)},
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 

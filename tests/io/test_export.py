@@ -1,4 +1,7 @@
 import csv
+import shutil
+import string
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -47,3 +50,21 @@ def test_series_and_several_levels():
     assert lb.to_csv(pd.DataFrame([[3]], columns=index)) == '"a 1"\n3\n'
     with pytest.raises(ValueError, match="data frame"):
         lb.to_latex([1, 2])
+
+
+def test_latex_spells_out_the_signs_that_pdflatex_lacks():
+    row = lb.to_latex(pd.DataFrame({"x": ['σ₁ ≈ 10⁻³ ≠ "a`']})).splitlines()[4]
+    assert row == (
+        r"$\sigma$${}_1$ $\approx$ 10${}^-$${}^3$ $\ne$ {\ttfamily\char34}a\textasciigrave{} \\"
+    )
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_pdflatex_compiles_awkward_text(tmp_path):
+    texts = [string.punctuation, "[x]", "*y", r"\end{tabular}", "αϑ₁² ≤ ≈ ≠ √∞ ± ½ µ", "Åsa Müller"]
+    table = lb.to_latex(pd.DataFrame({"text": texts, "p": 2e-9}), caption=string.punctuation)
+    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
+    (tmp_path / "table.tex").write_text(document % table, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "table.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert run.returncode == 0, run.stdout
