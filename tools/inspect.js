@@ -123,7 +123,14 @@ inspect.lab = {
     await inspect.settle();
   },
 
-  problems(root) {
+  // The workbench's menus allow impossible choices. It must refuse them in words, not by an exception's name.
+  refusals(root) {
+    return inspect.all(".lb-workbench .lb-error", root)
+      .filter((e) => !/^\w+: /.test(e.textContent))
+      .map((e) => e.textContent.trim().slice(-300));
+  },
+
+  problems(root, excused = []) {
     const texts = (selector) => inspect.all(selector, root).map((e) => e.textContent.trim().slice(-300));
     const tracebacks = "[data-mime-type='application/vnd.jupyter.error'], .jupyter-widgets-error-widget";
     return [
@@ -131,7 +138,7 @@ inspect.lab = {
       ...texts("[data-mime-type='application/vnd.jupyter.stderr']")
         .filter((text) => /Javascript Error|Error:/.test(text))
         .map((text) => `traceback: ${text}`),
-      ...texts(".lb-error").map((text) => `a panel shows an error: ${text}`),
+      ...texts(".lb-error").filter((text) => !excused.includes(text)).map((text) => `a panel shows an error: ${text}`),
       ...texts(".jp-RenderedText").filter((text) => text.startsWith("Run this cell")),
       ...inspect.all(".lb-chart:not([hidden]), .jp-RenderedVegaCommon5", root)
         .filter((box) => box.clientWidth && !inspect.hasMarks(box))
@@ -155,7 +162,7 @@ inspect.lab = {
 
   async tour() {
     const problems = this.problems(document);
-    const moves = [];
+    const [moves, refusals] = [[], []];
     const selector = ".noUi-target, select, input[type=checkbox], input[type=radio]:not(:checked)";
     for (const output of inspect.all(".jp-OutputArea-output:has(.jupyter-widgets)")) {
       if (!output.clientWidth) continue;
@@ -172,12 +179,13 @@ inspect.lab = {
           if (look() !== before) times.push(Math.round(performance.now() - start));
           await inspect.until(this.idle, 120000);
           await inspect.pause(200);
-          problems.push(...this.problems(output).map((p) => `after moving ${label}: ${p}`));
+          refusals.push(...this.refusals(output));
+          problems.push(...this.problems(output, refusals).map((p) => `after moving ${label}: ${p}`));
         }
         if (!times.length) problems.push(`dead control: ${label}`);
         moves.push({ label, times });
       }
     }
-    return { problems: [...new Set(problems)], moves };
+    return { problems: [...new Set(problems)], moves, refusals: [...new Set(refusals)] };
   },
 };

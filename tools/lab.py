@@ -98,7 +98,8 @@ def serve(root: Path) -> Iterator[Lab]:
 def tour(page: Page) -> dict[str, list[Any]]:
     """Move every control of the open notebook to both ends.
 
-    Returns its ``problems``, and its ``moves`` with the milliseconds until the panel changed.
+    Returns its ``problems``, its ``moves`` with the milliseconds until the panel changed, and
+    the workbench's ``refusals`` of impossible choices.
     """
     return page.evaluate("inspect.lab.tour()")
 
@@ -123,6 +124,9 @@ def tour_book(paths: Iterable[Path], folder: Path) -> list[str]:
                 result = tour(page)
                 for move in result["moves"]:
                     print(f"  {move['label']}: {', '.join(map(str, move['times']))} ms", flush=True)
-                problems += [f"{name}: {problem}" for problem in result["problems"] + errors]
+                found = result["problems"] + errors
+                for text in [f"refused: {text}" for text in result["refusals"]] + found:
+                    print(f"  {text}", flush=True)
+                problems += [f"{name}: {problem}" for problem in found]
                 close(page)
     return problems

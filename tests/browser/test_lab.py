@@ -20,6 +20,14 @@ def refit(oldest):
 
 Panel(refit, {"oldest": ipywidgets.IntSlider(45, min=0, max=70)}).widget.add_class("refit")
 """
+MENUS = """
+def choose(choice):
+    if choice == "impossible":
+        raise ValueError("Choose another.")
+    return None, {"possible": "Good."}[choice]
+
+Panel(choose, {"choice": ["possible", "impossible", "faulty"]}).widget.add_class("lb-workbench")
+"""
 
 
 def test_sliders_drive_charts_in_jupyterlab(run_in_lab):
@@ -28,13 +36,16 @@ def test_sliders_drive_charts_in_jupyterlab(run_in_lab):
         'figure(survival_chart(lb.kaplan_meier(heart, "time", "event")), "Kaplan-Meier")',
         'lb.views.explorer("weibull")',
         REFIT,
+        MENUS,
     )
     expect(page.locator(".jp-RenderedVegaCommon5 .mark-line.role-mark path").first).to_be_attached()
     result = tour(page)
     assert len(result["moves"]) >= 3 and all(move["times"] for move in result["moves"])
     assert result["problems"] == [
-        "after moving oldest: a panel shows an error: Nobody is that young."
+        "after moving oldest: a panel shows an error: Nobody is that young.",
+        "after moving choice: a panel shows an error: KeyError: 'faulty'",
     ]
+    assert result["refusals"] == ["Choose another."]
 
     panel = page.locator(".refit")
     curve = panel.locator(".mark-line.role-mark path").first
