@@ -177,15 +177,17 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _key(rows: pd.DataFrame) -> str:
-    marks = [f"{_MARKS[name]} {name}" for name in VERDICTS if (rows["verdict"] == name).any()]
+    marks = [f"{_MARKS[name]}&nbsp;{name}" for name in VERDICTS if (rows["verdict"] == name).any()]
     return f"<p><small>Ours above, the printed value below: {', '.join(marks)}.</small></p>"
 
 
 def _where(rows: pd.DataFrame, name_paper: bool) -> str:
-    tables = list(rows["table"].unique())
-    if len(tables) > 1 and all(table.startswith("Table ") for table in tables):
-        tables = ["Tables " + ", ".join(table.removeprefix("Table ") for table in tables)]
-    return escape(", ".join([rows["paper"].iloc[0].title()] * name_paper + tables))
+    places = list(rows["table"].unique())
+    numbers = [place.removeprefix("Table ") for place in places if place.startswith("Table ")]
+    if len(numbers) > 1:
+        others = [place for place in places if not place.startswith("Table ")]
+        places = ["Tables " + ", ".join(numbers), *others]
+    return escape(", ".join([rows["paper"].iloc[0].title()] * name_paper + places))
 
 
 def _example(rows: pd.DataFrame) -> str:
@@ -193,7 +195,10 @@ def _example(rows: pd.DataFrame) -> str:
     if first["verdict"] != "differs":
         return ""
     label = ("For example, " if len(rows) > 1 else "") + first["label"].replace(" | ", ", ")
-    values = f"printed {first['printed']}, ours {_like_printed(first['ours'], first['printed'])}"
+    ours = (
+        "undefined" if math.isnan(first["ours"]) else _like_printed(first["ours"], first["printed"])
+    )
+    values = f"printed {first['printed']}, ours {ours}"
     return f"<br><small>{escape(f'{label}: {values}.')}</small>"
 
 
@@ -233,7 +238,8 @@ def _like_printed(value: float, text: str) -> str:
     places = max(0, -printed.exponent)
     if printed.bound and value == 0:  # a p-value that underflowed
         return "≈ 0"
-    if "e" in text.lower() or abs(value) >= 1e9 or (printed.bound and abs(value) < 10**-places):
+    vast = abs(value) >= 1e9 or abs(value) >= max(1e5, 100 * abs(printed.value))
+    if "e" in text.lower() or vast or (printed.bound and abs(value) < 10**-places):
         return f"{value:.{1 if printed.bound else 3}e}"
     return f"{value:.{places}f}" + "%" * text.endswith("%")
 

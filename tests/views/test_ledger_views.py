@@ -45,6 +45,17 @@ def test_the_report_groups_by_reason_and_links_evidence(tmp_path, monkeypatch, p
     assert f'href="../fit.{suffix}#ridge"' in report._repr_html_()
 
 
+def test_a_reason_shared_with_the_text_still_gathers_its_tables():
+    differing = ROWS[ROWS["verdict"] == "differs"]
+    rows = pd.concat([differing.head(1).assign(table="Text"), differing])
+    assert " ".join(cells(views.ledger_report(rows))[1]).startswith("Tables 6, 7, Text 3")
+
+
+def test_a_value_far_above_the_printed_one_gets_an_exponent():
+    rows = ROWS.head(1).assign(printed="2.0883", ours=14624340.0)
+    assert "1.462e+07" in cells(views.ledger_table(rows))[1]
+
+
 def test_the_chart_has_a_bar_for_each_table_and_verdict():
     svg = vl_convert.vegalite_to_svg(views.verdict_chart(ROWS).to_dict())
     assert svg.count('aria-roledescription="bar"') == 4
