@@ -5,6 +5,7 @@ Each cell is one fixed data set, so a replicate is a new run of the sampler and 
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from lifebook.studies.design import Cell
 DIVERGENCES = {"K-L": "kl", "J": "j", "L1": "l1"}
 DELETED = {"21": (21,), "15": (15,), "15 and 21": (15, 21)}
 
-_OUTLIER_CHAINS = {"draws": 500, "chains": 4}
+_OUTLIER_CHAINS: dict[str, Any] = {"draws": 500, "chains": 4}
 _KIDNEY_DRAWS = 1000
 # Another processor can lead the chains along the ridge differently; the mean deviance stays put.
 _STEADY = ("EAIC", "EBIC")
@@ -31,8 +32,8 @@ def outlier_posterior(dataset: str, rng: np.random.Generator | None = None) -> P
     """The posterior for one of the data sets a to h; by default, the run that is stored."""
     planted = simulated_model(outlier_sample(dataset))
     rng = rng or OUTLIER_STUDY.generator({"dataset": dataset}, 0)
-    seed, (draws, chains) = int(rng.integers(2**63)), _OUTLIER_CHAINS.values()
-    return planted.sample(vague_priors(planted), seed, draws=draws, chains=chains, progress=False)
+    seed = int(rng.integers(2**63))
+    return planted.sample(vague_priors(planted), seed, progress=False, **_OUTLIER_CHAINS)
 
 
 def kidney_figures(post: Posterior) -> dict[str, float]:

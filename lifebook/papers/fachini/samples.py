@@ -31,13 +31,12 @@ def inverted(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def joint(truth: Mapping[str, float], x1: Array, x2: Array) -> JointDistribution:
     """The distribution of a pair, where each lifetime has a covariate of its own."""
-    return families.get(
-        FAMILY
-    )(  # type: ignore[no-any-return]
+    pair: JointDistribution = families.get(FAMILY)(
         mu1=truth["t1:Intercept"] + truth["t1:x1"] * x1,
         mu2=truth["t2:Intercept"] + truth["t2:x2"] * x2,
         **{name: truth[name] for name in _NAMES[4:]},
     )
+    return pair
 
 
 def step_5(pair: JointDistribution, size: Any, seed: Seed) -> tuple[Array, Array]:

@@ -64,7 +64,7 @@ def bayesian(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, Outc
         post = model.sample(vague_priors(model), seed=seed, quiet=True, **_CHAINS)
         draws = post.draws
         means.append(draws.join((1 / draws[["sigma1", "sigma2"]]).add_prefix("1/")).mean())
-        statuses.append("converged" if post.status == "mixed" else "unmixed")
+        statuses.append(post.status)
     estimates = {name: np.array([mean[name] for mean in means]) for name in means[0].index}
     return {"Bayes": Outcome(status=statuses, estimates=estimates, truth=_truth(cell))}
 
