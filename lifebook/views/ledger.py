@@ -140,7 +140,7 @@ def verdict_chart(rows: pd.DataFrame) -> alt.ConcatChart:
     counts = rows.groupby(["paper", "table", "verdict"], sort=False).size().reset_index(name="n")
     counts["order"] = counts["verdict"].map(VERDICTS.index)
     scale = alt.Scale(domain=list(VERDICTS), range=_COLOURS)
-    panels = []
+    panels, width = [], 210 if counts["paper"].nunique() > 1 else 460
     for paper, part in counts.groupby("paper", sort=False):
         tables = list(part["table"].unique())
         down = alt.Y("table:N", sort=tables, title=None, axis=alt.Axis(ticks=False, domain=False))
@@ -156,7 +156,7 @@ def verdict_chart(rows: pd.DataFrame) -> alt.ConcatChart:
         totals = alt.Chart(part.groupby("table", as_index=False)["n"].sum())
         totals = totals.mark_text(align="left", dx=4, color=INK)
         totals = totals.encode(x=alt.value("width"), y=down, text="n:Q")
-        size = {"width": 210, "height": 18 * len(tables)}
+        size = {"width": width, "height": 18 * len(tables)}
         panels.append(alt.layer(bars, totals, title=paper.title(), **size))
     description = f"Stacked bars of the verdicts on each table. {_tally(rows)}"
     return alt.concat(*panels, columns=2, spacing=24, description=description)
@@ -238,9 +238,11 @@ def _like_printed(value: float, text: str) -> str:
     places = max(0, -printed.exponent)
     if printed.bound and value == 0:  # a p-value that underflowed
         return "≈ 0"
-    vast = abs(value) >= 1e9 or abs(value) >= max(1e5, 100 * abs(printed.value))
+    vast = abs(value) >= 1e7 or abs(value) >= max(1e5, 100 * abs(printed.value))
     if "e" in text.lower() or vast or (printed.bound and abs(value) < 10**-places):
         return f"{value:.{1 if printed.bound else 3}e}"
+    if float(f"{value:.7g}") == value and abs(value) >= 1:  # Stored results keep seven digits.
+        places = min(places, 7 - len(str(int(abs(value)))))
     return f"{value:.{places}f}" + "%" * text.endswith("%")
 
 

@@ -51,9 +51,12 @@ def test_a_reason_shared_with_the_text_still_gathers_its_tables():
     assert " ".join(cells(views.ledger_report(rows))[1]).startswith("Tables 6, 7, Text 3")
 
 
-def test_a_value_far_above_the_printed_one_gets_an_exponent():
-    rows = ROWS.head(1).assign(printed="2.0883", ours=14624340.0)
-    assert "1.462e+07" in cells(views.ledger_table(rows))[1]
+@pytest.mark.parametrize(
+    ("ours", "shown"), [(219615.5, "2.196e+05"), (16585.22, "16585.22"), (1e4 / 3, "3333.3333")]
+)
+def test_a_stored_value_is_not_padded_with_false_zeros(ours, shown):
+    rows = ROWS.head(1).assign(printed="2.0883", ours=ours)
+    assert shown in cells(views.ledger_table(rows))[1]
 
 
 def test_the_chart_has_a_bar_for_each_table_and_verdict():
