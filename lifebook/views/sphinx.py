@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from lifebook.views.frames import FIGURE_MIME, VEGA_LITE_MIME, static_text, vega
 OPENING, CLOSING = '<figure class="lb-figure">', "</figcaption></figure>"
 WIDGET_MIME = "application/vnd.jupyter.widget-view+json"
 WIDGET_NOTE = '<p class="lb-note">These controls need Python: run this page in JupyterLab.</p>'
+
+TOUCHING = r"[^\s/–—]{0,12}"
+BEFORE_FORMULA, AFTER_FORMULA = re.compile(TOUCHING + r"\Z"), re.compile(TOUCHING)
 
 logger = logging.getLogger(__name__)
 
@@ -88,6 +92,23 @@ def _unwrap_figures(app: Sphinx, doctree: nodes.document) -> None:
             node["classes"] = []
 
 
+def _bind_punctuation(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """Keep an inline formula on one line with what touches it; browsers break on either side."""
+    for formula in list(doctree.findall(nodes.math)):
+        parent = formula.parent
+        start = parent.index(formula)
+        group = nodes.inline(classes=["lb-unbroken"])
+        parent[start] = group
+        group += formula
+        for side, pattern in ((-1, BEFORE_FORMULA), (1, AFTER_FORMULA)):
+            at = start + side
+            if 0 <= at < len(parent) and isinstance(parent[at], nodes.Text):
+                text = str(parent[at])
+                if found := pattern.search(text):
+                    parent[at] = nodes.Text(text[: found.start()] + text[found.end() :])
+                    group.insert(0 if side < 0 else len(group), nodes.Text(found[0]))
+
+
 def _choose_scripts(
     app: Sphinx, pagename: str, template: str, context: dict[str, Any], doctree: Any
 ) -> None:
@@ -118,5 +139,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("builder-inited", lambda app: write_assets(Path(app.outdir, "_static")))
     app.connect("source-read", _rewrite_outputs, priority=900)
     app.connect("doctree-read", _unwrap_figures)
+    app.connect("doctree-resolved", _bind_punctuation)
     app.connect("html-page-context", _choose_scripts, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
