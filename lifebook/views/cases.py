@@ -102,6 +102,8 @@ def index_plot(
     across = position("x", "Case" if numbered else "Row", zero=False, nice=False, padding=10)
     across["axis"] |= {"format": "d", "tickMinStep": 1, "grid": False}
     height = position("y", y_title or y, padding=22, nice=False)
+    if not (frame["y"] < 0).any() and min(cutoffs, default=0) >= 0:
+        height["axis"]["labelExpr"] = "datum.value < 0 ? '' : datum.label"  # only padding is there
     tips = _case_tooltips(frame, table, details, group=color, y=y_title or y)
     spikes = alt.Chart(frame).mark_rule(color=BLUE, opacity=0.35, aria=False)
     return layered(

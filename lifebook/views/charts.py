@@ -69,7 +69,9 @@ def curves(
     frame = blank_nonpositive(frame, x=log_x, y=log_y, lower=log_y, upper=log_y)
     x_title, y_title = x_title or x, y_title or y
     limits: dict[str, Any] = {"domain": list(y_domain)} if y_domain else {"zero": False}
-    shared = {"x": position("x", x_title, log=log_x, zero=False, nice=points)}
+    # Rounded outwards, a logarithmic axis could gain nearly a decade at each end.
+    ends: dict[str, Any] = {"nice": False, "padding": 12} if points and log_x else {"nice": points}
+    shared = {"x": position("x", x_title, log=log_x, zero=False, **ends)}
     height = position("y", y_title, log=log_y, **limits)
     pattern = {}
     if color is not None:
@@ -93,7 +95,7 @@ def curves(
         ),
     ]
     if band:
-        area = base.mark_area(opacity=0.18, clip=clip)
+        area = base.mark_area(opacity=0.22, clip=clip)
         layers.insert(0, area.encode(**channels(y={**height, "field": "lower"}, y2="upper")))
     return layered(f"Lines of {y_title} against {x_title}.", *layers)
 
@@ -217,8 +219,16 @@ def side_by_side(*charts: Any, columns: int = 2) -> alt.ConcatChart:
     height = min(HEIGHT, max(150, round(0.85 * width)))
     panels = [chart.properties(width=width, height=height) for chart in charts]
     description = " ".join(c.description for c in charts if isinstance(c.description, str))
-    return alt.concat(*panels, columns=columns, spacing=16, description=description).resolve_scale(
+    # Given here, not through resolve_scale, which would copy every layer once more.
+    own = alt.ScaleResolveMap(
         color="independent", strokeDash="independent", fill="independent", stroke="independent"
+    )
+    return alt.concat(
+        *panels,
+        columns=columns,
+        spacing=16,
+        description=description,
+        resolve=alt.Resolve(scale=own),
     )
 
 

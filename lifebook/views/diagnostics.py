@@ -77,7 +77,8 @@ def residual_plot(
     limits = [-cutoff, cutoff] if kind in ("quantile", "deviance") else []
     table["beyond"] = (table["residual"].abs() > cutoff) & bool(limits)
     shared: dict[str, Any] = {"flagged": "beyond" if flagged is None else flagged}
-    shared |= {"color": "observed" if table["observed"].nunique() > 1 else None}
+    table["Outcome"] = table["observed"]
+    shared |= {"color": "Outcome" if table["Outcome"].nunique() > 1 else None}
     shared |= {"y_title": _RESIDUALS[kind]}
     if isinstance(against, str) and against == "index":
         return index_plot(table, "residual", cutoff=limits, **shared)
@@ -143,7 +144,8 @@ def _against_scores(
     points = scatter(
         table, "theoretical", "residual", flagged=flagged, x_title=x_title, y_title=y_title
     )
-    if isinstance(flagged, str) and (np.diff(table["theoretical"][table[flagged]]) < 0.25).any():
+    gaps = np.diff(table["theoretical"][table[flagged]] if isinstance(flagged, str) else [])
+    if (gaps < 0.25).sum() > 1:
         small = 30 if len(table) < 300 else 16  # neighbours would pile up labels and large marks
         size = alt.when("datum.flagged").then(alt.value(2 * small)).otherwise(alt.value(small))
         points.layer = [points.layer[0].encode(**channels(size=size))]
@@ -153,7 +155,7 @@ def _against_scores(
     line = base.mark_line(color=INK, strokeDash=[5, 4], strokeWidth=1, opacity=0.7)
     layers = [line.encode(**channels(y=position("y", y_title)))]
     if edges:
-        band = base.mark_area(color=BLUE, opacity=0.18)
+        band = base.mark_area(color=BLUE, opacity=0.25)
         layers.insert(0, band.encode(**channels(y=position("lower", y_title), y2="upper")))
     inside = ", in a simulated envelope" if edges else ""
     return layered(f"{y_title} against its {x_title.lower()}{inside}.", *layers, points)

@@ -24,7 +24,7 @@ def trace_chart(
     Parameters
     ----------
     draws
-        `Posterior.draws`, or some of its columns.
+        `lifebook.Posterior.draws`, or some of its columns.
     log
         Parameters to draw as their logarithm to base 10.
     points
@@ -46,7 +46,7 @@ def trace_chart(
         values, title = _scaled(draws[name], name in log)
         frame = pick(values.to_frame("y"), x="draw", y="y", group="chain")
         frame["group"], chains = as_labels(frame["group"])
-        line = alt.Chart(frame).mark_line(strokeWidth=0.8, opacity=0.75)
+        line = alt.Chart(frame).mark_line(strokeWidth=1, opacity=0.85)
         line = line.encode(
             x=position("x", "Draw", nice=False),
             y=position("y", title, zero=False),
@@ -65,7 +65,7 @@ def density_chart(
     Parameters
     ----------
     draws
-        `Posterior.draws`, or several such tables by label, to compare priors or samplers.
+        `lifebook.Posterior.draws`, or several such tables by label, to compare priors or samplers.
     log
         Parameters to draw as their logarithm to base 10.
 
@@ -97,7 +97,7 @@ def density_chart(
 
 
 def autocorrelation_chart(table: pd.DataFrame, *, legend: str = "Parameter") -> alt.LayerChart:
-    """Draw `Posterior.autocorrelation` against the lag, one line a column, under `legend`.
+    """Draw `lifebook.Posterior.autocorrelation` by lag, one line a column, under `legend`.
 
     Examples
     --------

@@ -88,6 +88,13 @@ def test_the_labels_of_neighbouring_cases_keep_apart(width):
         assert (abs(a - b) > [3.5 * letters + 2, 11]).any(), [label.text for label in pair]
 
 
+def test_axes_name_no_value_far_from_the_data():
+    table = pd.DataFrame({"n": [75, 750], "j": [0.1, 8]})
+    spikes = views.index_plot(table, "j").properties(height=100)
+    assert not any(text.startswith("−") for text in draw(spikes).itertext())
+    assert "10" not in draw(views.curves(table, "n", "j", points=True, log_x=True)).itertext()
+
+
 def test_fitted_curves_take_their_groups_colours():
     km = kaplan_meier(HEART, "time", "event", by="surgery")
     fitted = pd.DataFrame({"time": [0, 900] * 2, "estimate": [1, 0.3] * 2})

@@ -2,7 +2,7 @@
 
 const NARROWEST_VIEW = 225;
 const AXIS_ROOM = 60;
-const TALLEST_GROWN = 210;
+const TALLEST_GROWN = 180;
 
 // Sets the width of every view under `node`, wrapping rows that would be too narrow.
 // The views of a wrapped row may `grow` into the room that their neighbours left.
@@ -51,6 +51,13 @@ function stackKeys(group, outer = []) {
     legend.direction = paint && paint.type !== "ordinal" ? "horizontal" : "vertical";
   }
   for (const mark of group.marks ?? []) stackKeys(mark, scales);
+  return group;
+}
+
+// Legends come with as many columns as fit a phone. Alone above a wide chart, one takes more.
+function spreadKeys(group) {
+  const [legend, ...others] = group.legends ?? [];
+  if (legend?.columns && !others.length && group.width >= 2 * NARROWEST_VIEW) legend.columns *= 2;
   return group;
 }
 
@@ -139,7 +146,7 @@ class Drawing {
     this.result = null;
     this.inputs.replaceChildren();
     const options = { renderer: "svg", actions: false, bind: this.inputs, mode: "vega-lite" };
-    if (narrow) options.patch = stackKeys;
+    options.patch = narrow ? stackKeys : spreadKeys;
     this.result = await globalThis.lifebookEmbed(this.canvas, spec, options);
     this.embedded = text;
     this.canvas.setAttribute("role", "img");
