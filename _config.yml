@@ -33,12 +33,14 @@ sphinx:
     autodoc_typehints: none
     bibtex_default_style: plain
     bibtex_reference_style: round
+    default_role: py:obj
     html_context: {default_mode: auto}
     html_css_files: [book.css]
     html_static_path: [book/_static]
     html_theme_options:
       navbar_persistent: []
     myst_heading_anchors: 3
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
     nb_merge_streams: true

@@ -9,7 +9,13 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
+from sphinx.application import Sphinx
+
 import lifebook
+from lifebook.families.primitives import Primitive
+
+INHERITED = {"Model": ["autoproperty:: data", "autoproperty:: names", "automethod:: replace"]}
+HIDDEN_COLON = "\N{RATIO} "
 
 
 def _modules() -> list[str]:
@@ -40,9 +46,30 @@ def _returned(thing: Any) -> Iterator[type]:
 
 
 def _entry(module: str, name: str, thing: Any) -> str:
-    if inspect.isclass(thing):
-        return f"```{{eval-rst}}\n.. autoclass:: {module}.{name}\n   :members:\n```"
-    return f"```{{eval-rst}}\n.. autofunction:: {module}.{name}\n```"
+    if not inspect.isclass(thing):
+        return f"```{{eval-rst}}\n.. autofunction:: {module}.{name}\n```"
+    # A class with private fields is a result, which no reader constructs.
+    private = any(field.startswith("_") for field in inspect.get_annotations(thing))
+    lines = [f".. autoclass:: {module}.{name}{'()' * private}"]
+    # A named tuple's fields are in its signature, and a primitive is used as a function.
+    if not issubclass(thing, (tuple, Primitive)):
+        lines += ["   :members:", "", *(f"   .. {entry}" for entry in INHERITED.get(name, []))]
+    return "\n".join(["```{eval-rst}", *lines, "```"])
+
+
+def _hide_colons(app: Sphinx, what: str, name: str, thing: Any, _: Any, lines: list[str]) -> None:
+    if what == "property" and lines:
+        lines[0] = lines[0].replace(": ", HIDDEN_COLON)
+
+
+def _show_colons(app: Sphinx, what: str, name: str, thing: Any, _: Any, lines: list[str]) -> None:
+    lines[:] = [line.replace(HIDDEN_COLON, ": ") for line in lines]
+
+
+def keep_summaries_whole(app: Sphinx) -> None:
+    """Stop Napoleon from reading the words before a colon as a property's type."""
+    app.connect("autodoc-process-docstring", _hide_colons, priority=100)
+    app.connect("autodoc-process-docstring", _show_colons, priority=900)
 
 
 def reference() -> str:
@@ -55,7 +82,7 @@ def reference() -> str:
         members = [m for m, thing in exported.items() if _documented(thing) and thing not in seen]
         members.sort(key=lambda member: (not inspect.isclass(exported[member]), member))
         seen += [exported[member] for member in members]
-        links = " · ".join(f"{{py:obj}}`~{name}.{member}`" for member in members)
+        links = "\N{NO-BREAK SPACE}· ".join(f"{{py:obj}}`~{name}.{member}`" for member in members)
         lines += [f"## {name}", _summary(module), links]
         lines += [_entry(name, member, exported[member]) for member in members]
     lines += ["## Results", "The functions above return these. You need not import them."]

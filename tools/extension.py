@@ -101,6 +101,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-before-read-docs", _execute)
     app.connect("source-read", _use_executed, priority=100)
     app.connect("source-read", _fill_api)
+    api.keep_summaries_whole(app)
     app.connect("config-inited", _add_repository_buttons)
     app.connect("html-page-context", _launch_copies, priority=900)
     app.connect("build-finished", _write_downloads)
