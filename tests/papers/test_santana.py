@@ -27,7 +27,7 @@ def no_claims(monkeypatch):
 
     monkeypatch.setattr(lb.datasets, "_claims_path", refuse)
     monkeypatch.setattr(comparison, "_finished", {})
-    for cached in (models._real_model, models.fit, models.posterior):
+    for cached in (models.fit, models.posterior):
         cached.cache_clear()
 
 

@@ -25,17 +25,14 @@ PLANTED |= {"E": [25, 150], "F": [25, 225], "G": [150, 225], "H": [25, 150, 225]
 
 
 @cache
-def _real_model() -> Model:
-    try:
-        return Model("amount ~ op_time", datasets.load("insurance"), FAMILY)
-    except datasets.DataUnavailableError:
-        raise DataNotAtHand("The insurance claims are not at hand.") from None
-
-
-@cache
 def fit(name: str = FULL) -> Fit:
     """One of the paper's two models, fitted to the real claims."""
-    return (_real_model() if name == FULL else _real_model().replace(fixed={"delta": 1})).fit()
+    try:
+        claims = datasets.load("insurance")
+    except datasets.DataUnavailableError:
+        raise DataNotAtHand("The insurance claims are not at hand.") from None
+    fixed = None if name == FULL else {"delta": 1}
+    return Model("amount ~ op_time", claims, FAMILY, fixed=fixed).fit()
 
 
 @cache

@@ -75,7 +75,7 @@ def maximum_likelihood(cell: Cell, count: int, rng: np.random.Generator) -> dict
 
 
 def bayesian(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, Outcome]:
-    """Posterior means and equal-tailed 95 % intervals under the paper's priors."""
+    """Posterior means and equal-tailed 95% intervals under the paper's priors."""
     posteriors = []
     for x, log_y in zip(*draw(TABLE_2, "log", (count, cell["n"]), rng), strict=True):
         model, seed = model_of(x, log_y), int(rng.integers(2**63))

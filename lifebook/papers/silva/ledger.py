@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import lifebook as lb
+from lifebook.diagnostics.residual import residuals
+from lifebook.inference.comparison import vuong_test
 from lifebook.papers.entries import Entry, Reason, Table, criterion, estimate, exact, other
 from lifebook.papers.silva.models import FAMILIES, fit, row_label
 
@@ -18,7 +19,7 @@ CORRECTED_AIC = Reason(
     "The printed value is close to the small-sample criterion AICc.", evidence="silva-criteria"
 )
 NOT_A_TIME_RATIO = Reason(
-    "The printed figure is exp(coefficient) - 1, but in this model the error's distribution "
+    "The printed figure is exp(coefficient) − 1, but in this model the error's distribution "
     "moves with the linear predictor. Ours is the median patient's gain in expected survival.",
     evidence="silva-time-ratio",
 )
@@ -44,15 +45,14 @@ def text() -> Iterator[Entry]:
         to_log_time = 2 * (fitted.llf - fitted.llf_log_time)
         yield criterion(f"AIC, {name}", fitted.aic + to_log_time, CORRECTED_AIC)
         yield criterion(f"BIC, {name}", fitted.bic + to_log_time)
-        outside = lb.residuals(fitted, "deviance").abs() > 3
+        outside = residuals(fitted, "deviance").abs() > 3
         yield exact(f"residuals beyond 3, {name}", int(outside.sum()))
-    yield other("Vuong's statistic", lb.vuong_test(lew, lmw).statistic)
+    yield other("Vuong's statistic", vuong_test(lew, lmw).statistic)
 
-    first, second = lb.residuals(lmw, "deviance").abs().nlargest(2).index
-    yield exact(
-        "outlying case with the shortest time, LMW", min(first, second, key=lung["time"].get)
-    )
-    yield exact("other outlying case, LMW", max(first, second, key=lung["time"].get))
+    outlying = residuals(lmw, "deviance").abs().nlargest(2).index
+    shorter, longer = lung["time"][outlying].sort_values().index
+    yield exact("outlying case with the shortest time, LMW", shorter)
+    yield exact("other outlying case, LMW", longer)
 
     ratios = lew.distribution(lung.assign(age=lung["age"] + 1)).mean() / lew.distribution().mean()
     gain = 100 * (float(np.median(ratios)) - 1)
