@@ -78,7 +78,7 @@ class Study:
         Replicates in each cell's first piece, which is kept small so that it is quick to re-run.
     check_only : list of str
         The quantities that a re-run must match, if not all. A sampler on a long ridge can take
-        another path on another processor: name figures whose Monte Carlo error is well below 0.1 %.
+        another path on another processor: name figures whose Monte Carlo error is well below 0.1%.
     level : float
         A p-value at or below it rejects.
     settings : dict

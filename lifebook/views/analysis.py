@@ -191,7 +191,7 @@ class Analysis:
         at = times[np.isfinite(times)].max() * np.linspace(0.1, 1, 60) ** 2
         table = fit.predict(pd.DataFrame(typical, index=[0]), "hazard", at)
         case = ", ".join(f"{name} {value}" for name, value in typical.items())
-        text = "The hazard with its 95 % band" + (f", at {case}." if case else ".")
+        text = "The hazard with its 95% band" + (f", at {case}." if case else ".")
         return prediction_chart(table, "Hazard", at_title=self.roles.time), text
 
     def show_code(self, family: str) -> Shown:
