@@ -241,7 +241,8 @@ def _like_printed(value: float, text: str) -> str:
     vast = abs(value) >= 1e7 or abs(value) >= max(1e5, 100 * abs(printed.value))
     if "e" in text.lower() or vast or (printed.bound and abs(value) < 10**-places):
         return f"{value:.{1 if printed.bound else 3}e}"
-    if float(f"{value:.7g}") == value and abs(value) >= 1:  # Stored results keep seven digits.
+    # Stored results keep seven digits; more places would be false zeros.
+    if abs(value) > 1 and value % 1 and float(f"{value:.7g}") == value:
         places = min(places, 7 - len(str(int(abs(value)))))
     return f"{value:.{places}f}" + "%" * text.endswith("%")
 

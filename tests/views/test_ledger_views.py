@@ -52,7 +52,8 @@ def test_a_reason_shared_with_the_text_still_gathers_its_tables():
 
 
 @pytest.mark.parametrize(
-    ("ours", "shown"), [(219615.5, "2.196e+05"), (16585.22, "16585.22"), (1e4 / 3, "3333.3333")]
+    ("ours", "shown"),
+    [(219615.5, "2.196e+05"), (16585.22, "16585.22"), (1e4 / 3, "3333.3333"), (1386, "1386.0000")],
 )
 def test_a_stored_value_is_not_padded_with_false_zeros(ours, shown):
     rows = ROWS.head(1).assign(printed="2.0883", ours=ours)
