@@ -11,7 +11,7 @@ import pytest
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-from tools import ROOT, copies
+from tools import ROOT, copies, notebooks
 
 OPENING = """(start)=
 # Title
@@ -94,14 +94,32 @@ def test_a_copy_that_a_reader_changed_is_kept_and_the_others_follow_the_book(roo
     assert "Renamed" in (folder / "part" / "other.ipynb").read_text()
 
 
-def test_the_student_zip_runs_elsewhere(tmp_path):
-    copies.write_student_zip(tmp_path / "student.zip")
-    zipfile.ZipFile(tmp_path / "student.zip").extractall(tmp_path)
-    folder, site = tmp_path / "lifebook-student", tmp_path / "site"
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    """The student's folder, far from the repository, and the package installed from it."""
+    home = tmp_path_factory.mktemp("student")
+    copies.write_student_zip(home / "student.zip")
+    zipfile.ZipFile(home / "student.zip").extractall(home)
+    folder, site = home / "lifebook-student", home / "site"
     offline = ["-q", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
     install = [sys.executable, "-m", "pip", "install", *offline, "--target", site, folder]
     subprocess.run(install, check=True)
+    return folder, site
 
+
+def run_with(probe, path, site):
+    """Run a notebook and one more cell, and return what that cell printed."""
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(new_code_cell(f"import lifebook; print(lifebook.__file__); {probe}"))
+    client = NotebookClient(notebook, timeout=600, resources={"metadata": {"path": path.parent}})
+    client.execute(env=os.environ | {"PYTHONPATH": str(site)})
+    printed = "".join(output.text for output in notebook.cells[-1].outputs)
+    assert printed.startswith(str(site))
+    return printed
+
+
+def test_the_student_zip_runs_elsewhere(unpacked):
+    folder, site = unpacked
     # No notebook may hold a solution, or lean on a name that only a solution defined.
     for path in folder.glob("notebooks/**/*.ipynb"):
         code = [c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
@@ -113,10 +131,13 @@ def test_the_student_zip_runs_elsewhere(tmp_path):
     path = folder / "notebooks" / "methods" / "families.ipynb"
     answers = json.loads((folder / "data/answers/methods-families.json").read_text("utf-8"))
     label, record = next(iter(answers["answers"].items()))
-    notebook = nbformat.read(path, 4)
-    probe = f"import lifebook; print(lifebook.__file__); check({label!r}, {record['value']!r})"
-    notebook.cells.append(new_code_cell(probe))
-    client = NotebookClient(notebook, timeout=600, resources={"metadata": {"path": path.parent}})
-    client.execute(env=os.environ | {"PYTHONPATH": str(site)})
-    printed = "".join(output.text for output in notebook.cells[-1].outputs)
-    assert printed.startswith(str(site)) and "Right" in printed
+    assert "Right" in run_with(f"check({label!r}, {record['value']!r})", path, site)
+
+
+@pytest.mark.skipif(not os.environ.get("LIFEBOOK_STUDENT"), reason="slow: set LIFEBOOK_STUDENT=1")
+@pytest.mark.parametrize(
+    "name", [p.relative_to(ROOT / "book").as_posix() for p in notebooks.find()]
+)
+def test_every_student_notebook_runs(unpacked, name):
+    folder, site = unpacked
+    run_with("", folder / "notebooks" / name, site)
