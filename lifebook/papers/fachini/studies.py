@@ -69,7 +69,7 @@ def bayesian(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, Outc
     return {"Bayes": Outcome(status=statuses, estimates=estimates, truth=_truth(cell))}
 
 
-_CHAINS: dict[str, Any] = {"draws": 1000, "chains": 4, "effort": 1}
+_CHAINS: dict[str, Any] = {"draws": 1000, "chains": 4, "effort": 4}
 _SETTINGS = {"truth": STUDY_TRUTH, "censored": CENSORED, "b": "at most 1"}
 STUDIES = [
     Study(
@@ -85,7 +85,7 @@ STUDIES = [
         "fachini-bayes",
         grid(sampler=SAMPLERS[:2], n=SIZES),
         bayesian,
-        replicates=16,
+        replicates=150,
         seed=2018,
         piece_size=5,
         check_size=1,

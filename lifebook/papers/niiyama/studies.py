@@ -29,7 +29,7 @@ PRIORS = {
     "Gamma": ("gamma", 0.01, 0.01),
     "Jeffreys": ("reciprocal", 1e-4, 1e2),
 }
-CHAINS: dict[str, Any] = {"draws": 500, "chains": 4, "effort": 1}
+CHAINS: dict[str, Any] = {"draws": 500, "chains": 4, "effort": 4}
 _Z = 1.959964
 
 
@@ -108,7 +108,7 @@ BAYES = Study(
     "niiyama-bayes",
     _CELLS,
     bayesian,
-    replicates=24,
+    replicates=140,
     seed=2016,
     piece_size=12,
     check_size=1,
