@@ -102,7 +102,7 @@ class LocalInfluence:
 
     def _heading(self) -> str:
         return (
-            f"Local influence of {self.scheme}: C_max = {self.c_max:.4g}. "
+            f"Local influence of {self.scheme}: C_max = {self.c_max:.4g}, and "
             f"{len(self.flagged):,} of {len(self._table):,} cases have c above "
             f"{self._cutoffs['c']:.3g}. {self.note}"
         ).strip()
