@@ -140,7 +140,8 @@ def verdict_chart(rows: pd.DataFrame) -> alt.ConcatChart:
     counts = rows.groupby(["paper", "table", "verdict"], sort=False).size().reset_index(name="n")
     counts["order"] = counts["verdict"].map(VERDICTS.index)
     scale = alt.Scale(domain=list(VERDICTS), range=_COLOURS)
-    panels, width = [], 210 if counts["paper"].nunique() > 1 else 460
+    columns, width = (2, 210) if counts["paper"].nunique() > 1 else (1, 460)
+    panels = []
     for paper, part in counts.groupby("paper", sort=False):
         tables = list(part["table"].unique())
         down = alt.Y("table:N", sort=tables, title=None, axis=alt.Axis(ticks=False, domain=False))
@@ -159,7 +160,7 @@ def verdict_chart(rows: pd.DataFrame) -> alt.ConcatChart:
         size = {"width": width, "height": 18 * len(tables)}
         panels.append(alt.layer(bars, totals, title=paper.title(), **size))
     description = f"Stacked bars of the verdicts on each table. {_tally(rows)}"
-    return alt.concat(*panels, columns=2, spacing=24, description=description)
+    return alt.concat(*panels, columns=columns, spacing=24, description=description)
 
 
 def _tally(rows: pd.DataFrame) -> str:
