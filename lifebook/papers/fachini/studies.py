@@ -85,7 +85,7 @@ STUDIES = [
         "fachini-bayes",
         grid(sampler=SAMPLERS[:2], n=SIZES),
         bayesian,
-        replicates=150,
+        replicates=200,
         seed=2018,
         piece_size=5,
         check_size=1,

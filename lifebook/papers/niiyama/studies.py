@@ -108,7 +108,7 @@ BAYES = Study(
     "niiyama-bayes",
     _CELLS,
     bayesian,
-    replicates=140,
+    replicates=200,
     seed=2016,
     piece_size=12,
     check_size=1,
