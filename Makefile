@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+COURSE := .venv/.course
 NBVAL := --nbval --nbval-current-env --nbval-cell-timeout 600 --dist loadscope
 # nbval leaves its run of each notebook here, so that the build need not repeat it.
 EXECUTED := _build/executed
@@ -20,7 +21,7 @@ book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
 
 test: export LIFEBOOK_OFFLINE = 1
-test: $(READY)
+test: $(COURSE)
 	$(BIN)/python -m pytest -q -n auto --dist worksteal --ignore tests/browser
 	rm -rf $(EXECUTED)
 	LIFEBOOK_EXECUTED=$(EXECUTED) $(BIN)/python -m pytest -q -n auto $(NBVAL) book
@@ -59,4 +60,9 @@ $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Needs Python 3.11 or later: make PYTHON=python3.12 ..." if sys.version_info < (3, 11) else 0)'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q $(PIP_FLAGS) -r requirements.txt
+	touch $@
+
+# nbgrader and the slides, which `make book` does without.
+$(COURSE): requirements-course.txt $(READY)
+	$(BIN)/python -m pip install -q $(PIP_FLAGS) -r requirements-course.txt
 	touch $@

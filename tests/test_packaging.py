@@ -57,7 +57,8 @@ def test_requirements_pin_every_declared_dependency():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     declared = project["dependencies"] + [r for e in extras if e != "bench" for r in extras[e]]
-    lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
+    files = [ROOT / "requirements.txt", ROOT / "requirements-course.txt"]
+    lines = [line for file in files for line in file.read_text(encoding="utf-8").splitlines()]
     pins = dict(line.split(" ;")[0].split("==") for line in lines if "==" in line)
     for requirement in map(Requirement, declared):
         if requirement.name != "lifebook":
