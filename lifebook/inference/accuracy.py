@@ -5,8 +5,12 @@ either is wrong or if rounding error has made the values rough. Differences of t
 must reproduce the density, which catches a value that is smooth but wrong.
 """
 
+import math
+from functools import cache
+
 import numpy as np
 
+from lifebook import _linalg
 from lifebook._types import Array
 from lifebook.families.base import Kind
 from lifebook.inference.newton import Optima
@@ -64,44 +68,54 @@ def doubt(likelihood: Likelihood, optimum: Optima) -> str:
 def _has_standard_errors(likelihood: Likelihood, optimum: Optima) -> bool:
     try:
         covariance = optimum.covariance
-        np.linalg.cholesky(covariance + np.diag(optimum.at_bound))
     except np.linalg.LinAlgError:
         return False
+    held = optimum.at_bound
+    whole = covariance + np.diag(held) if np.count_nonzero(held) else covariance
+    if not _linalg.is_positive_definite(whole):
+        return False
     jacobian = likelihood.jacobian(optimum.theta)
-    return bool((jacobian @ covariance @ jacobian.T).diagonal().min(initial=0) >= 0)
+    variances = np.vecdot(jacobian.dot(covariance), jacobian)
+    return np.count_nonzero(variances >= 0.0) == len(variances)
 
 
 def _derivatives_agree(likelihood: Likelihood, optimum: Optima, some_rows: bool) -> bool:
-    theta, free = optimum.theta, ~optimum.at_bound
-    if not free.any():
+    theta, free = optimum.theta, (~optimum.at_bound).nonzero()[0]
+    if not free.size:
         return True
-    curvatures, axes = np.linalg.eigh(-optimum.hessian[free][:, free])
-    # A ridge has no standard error to measure by, so there one coordinate unit stands in.
-    curvatures = np.maximum(np.abs(curvatures), 1e-300 if optimum.is_maximum else 1)
     value, gradient, hessian = optimum.value, optimum.gradient, optimum.hessian
+    curvatures, axes = _linalg.eigh(-hessian.take(free, 0).take(free, 1)[None])
+    # A ridge has no standard error to measure by, so there one coordinate unit stands in.
+    curvatures = np.maximum(np.abs(curvatures[0]), 1e-300 if optimum.is_maximum else 1.0)
     if some_rows and likelihood.n_rows > 2 * _ROWS:
         curvatures = curvatures * _ROWS / likelihood.n_rows
         likelihood = likelihood.take(_spread_rows(likelihood))
         value, gradient, hessian = (part[0] for part in likelihood.evaluate(theta[None], 2))
-    errors = np.zeros((len(curvatures), likelihood.size))  # one standard error along each axis
-    errors[:, free] = (axes / np.sqrt(curvatures)).T
-    mixture = np.cos(np.arange(len(errors))) @ errors * np.sqrt(2 / (len(errors) + 1))
-    directions = np.vstack([errors[:_AXES], mixture])
+    errors = np.zeros((len(theta), len(free)))  # one standard error along each axis
+    errors[free] = axes[0] / np.sqrt(curvatures)
+    directions = _mixtures(len(free)).dot(errors.T)
     # Differences of the right size agree; a step too long or too short proves nothing.
     for scale in (1, 0.1, 10, 0.01, 0.001):
-        steps = scale * _STEP / np.maximum(np.linalg.norm(directions, axis=1), 1)
-        moves = _OFFSETS[:, None, None] * steps[:, None] * directions
-        moved = (theta + moves).reshape(-1, likelihood.size)
+        steps = scale * _STEP / np.maximum(np.sqrt(np.vecdot(directions, directions)), 1.0)
+        moves = steps[:, None] * directions
+        moved = (theta + _OFFSETS[:, None, None] * moves).reshape(-1, len(theta))
         values = likelihood.evaluate(moved, 0, np.zeros(len(moved), int))[0]
-        slope, bend = _DIFFERENCES @ (values.reshape(len(_OFFSETS), -1) - value)
-        rounding = 2e-14 * (1 + abs(value)) * (scale >= 1)
-        slope_gap = np.abs(slope - steps * (directions @ gradient)) - rounding
-        bend_gap = np.abs(bend - steps**2 * ((directions @ hessian) * directions).sum(1)) - rounding
-        agree = (slope_gap < _SLOPE_ERROR * steps) & (bend_gap < _CURVATURE_ERROR * steps**2)
-        directions = directions[~agree]
-        if not len(directions):
+        differences = _DIFFERENCES.dot(values.reshape(len(_OFFSETS), -1) - value)
+        rounding = 2e-14 * (1 + abs(float(value))) * (scale >= 1)
+        slope_gap = np.abs(differences[0] - moves.dot(gradient)) - rounding
+        bend_gap = np.abs(differences[1] - np.vecdot(moves.dot(hessian), moves)) - rounding
+        agree = (slope_gap < _SLOPE_ERROR * steps) & (bend_gap < _CURVATURE_ERROR * steps * steps)
+        if np.count_nonzero(agree) == len(agree):
             return True
+        directions = directions[~agree]
     return False
+
+
+@cache
+def _mixtures(count: int) -> Array:
+    """The directions that are checked, one a row, as multiples of this many axes."""
+    mixture = np.cos(np.arange(count)) * math.sqrt(2 / (count + 1))
+    return np.vstack([np.eye(min(count, _AXES), count), mixture])
 
 
 def _spread_rows(likelihood: Likelihood) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lifebook._messages import listing
 from lifebook._types import Array, Seed
+from lifebook.families.base import Nested
 from lifebook.inference import accuracy
 from lifebook.inference.newton import Optima, Status, maximize
 from lifebook.inference.scouting import beyond_valleys
@@ -29,6 +30,7 @@ class Estimate(NamedTuple):
     modes: Optima  # the distinct maxima, highest first
     counts: Array  # how many starts reached each
     doubt: str = ""  # why the end of the search cannot be believed
+    limit: Nested | None = None  # the simpler family at whose own maximum a ridge ends
 
 
 def estimate(
@@ -39,12 +41,14 @@ def estimate(
 ) -> Estimate:
     if starts is not None and (not isinstance(starts, int | np.integer) or starts < 1):
         raise ValueError(f"starts must be a whole number, 1 or more, not {starts!r}.")
-    batches = []
+    batches, search = [], None
     if start is not None:
         theta = user_start(likelihood, start)
-        batches.append(Search(likelihood, seed).climb_from(theta, np.zeros(1, int), 500))
-    if start is None or (starts or 1) > 1:
-        batches.append(_search(likelihood, starts, seed))
+        search = Search(likelihood, seed)
+        batches.append(search.climb_from(theta, np.zeros(1, int), 500))
+    if search is None or (starts or 1) > 1:
+        search = Search(_on_unit_clock(likelihood), seed)
+        batches.append(_search(likelihood, search, starts))
     optima = Optima.join(*batches)
     modes, counts = distinct(optima)
     optimum = best(optima)[0]
@@ -52,12 +56,20 @@ def estimate(
         return Estimate(
             replace(optimum, code=np.array(Status.FAILED)), modes[:0], counts[:0], reason
         )
-    return Estimate(optimum, modes, counts)
+    is_ridge = int(optimum.code) == Status.NO_MAXIMUM
+    return Estimate(optimum, modes, counts, limit=_limit(search, optimum) if is_ridge else None)
 
 
-def _search(likelihood: Likelihood, starts: int | None, seed: Seed) -> Optima:
-    unit = _on_unit_clock(likelihood)
-    search = Search(unit, seed)
+def _limit(search: Search, ridge: Optima) -> Nested | None:
+    for nested, inner in search.limits():
+        if inner.is_maximum[0] and abs(inner.value[0] - ridge.value) < 1e-3:
+            return nested
+    return None
+
+
+def _search(likelihood: Likelihood, search: Search, starts: int | None) -> Optima:
+    """Every climb of the search, which may run on a clock of its own."""
+    unit = search.likelihood
     optima = _default_starts(search) if starts is None else _counted_starts(search, starts)
     if likelihood.family.starts > 1 and starts != 1:
         optima = _scout(search, optima)
@@ -79,7 +91,7 @@ def _default_starts(search: Search) -> Optima:
     optima = search.climb()
     if search.likelihood.family.starts == 1:
         return optima
-    if len(distinct(optima)[0]) > 1 or not best(optima).is_maximum[0]:
+    if not best(optima).is_maximum[0] or len(distinct(optima)[0]) > 1:
         optima = with_more(optima, *_IF_IN_DOUBT)
         if len(distinct(optima)[0]) >= _RUGGED:
             optima = with_more(optima, *_IF_RUGGED)
@@ -102,7 +114,7 @@ def _scout(search: Search, optima: Optima) -> Optima:
     leader = best(optima)[0]
     if not leader.is_maximum:
         return optima
-    pinned_down = np.diag(leader.covariance).max(initial=0) < 1
+    pinned_down = leader.covariance.diagonal().max(initial=0) < 1
     if pinned_down and search.likelihood.n_rows > _FEW_ROWS:
         return optima
     starts = beyond_valleys(search.likelihood, leader.theta, float(leader.value))

@@ -86,12 +86,13 @@ class Fit:
         return self.robust_units.sandwich(self.model.likelihood, self.optimum)
 
     @cached_property
+    @np.errstate(all="ignore")
     def _covariance(self) -> Array:
         jacobian = self.model.likelihood.jacobian(self.optimum.theta)
-        with np.errstate(all="ignore"):
-            covariance = jacobian @ self.theta_covariance @ jacobian.T
-        held = self.optimum.at_bound
-        return np.where(held[:, None] | held, np.nan, (covariance + covariance.T) / 2)
+        covariance = jacobian.dot(self.theta_covariance).dot(jacobian.T)
+        if np.count_nonzero(held := self.optimum.at_bound):
+            covariance[held] = np.nan
+        return np.asarray((covariance + covariance.T) / 2)
 
     def cov_params(self) -> pd.DataFrame:
         """The inverse observed information, or the sandwich; NaN on a boundary or a ridge."""
@@ -101,7 +102,7 @@ class Fit:
     @property
     def bse(self) -> pd.Series:
         """Standard errors, from `cov_params`."""
-        return self._series(np.sqrt(np.diag(self._covariance)), "se")
+        return self._series(np.sqrt(self._covariance.diagonal()), "se")
 
     @property
     def pvalues(self) -> pd.Series:

@@ -1,11 +1,17 @@
-"""A trust-region Newton method that climbs many likelihoods at once."""
+"""A trust-region Newton method that climbs many likelihoods at once.
 
-from dataclasses import dataclass, fields
+For a small batch the time goes to calling NumPy, not to arithmetic. So a step that no climb needs
+is skipped, and `np.count_nonzero` stands for ``any`` and ``all``, which take several times as long.
+"""
+
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from lifebook import _linalg
 from lifebook._types import Array
 
 _FLAT = 1e-11  # a gain, relative to 1 + |log-likelihood| / 100, that counts as none
@@ -34,6 +40,11 @@ class Status(IntEnum):
     FAILED = 3
 
 
+# NumPy takes ten times as long to compare an array with an enumeration's member as with a number.
+_CONVERGED, _BOUNDARY, _NO_MAXIMUM, _FAILED = map(int, Status)
+_WORDS = np.array([status.name.lower() for status in Status])
+
+
 @dataclass(frozen=True, eq=False)
 class Optima:
     """Where each climb of a batch ended, in the coordinates of its likelihood."""
@@ -45,29 +56,35 @@ class Optima:
     code: Array
     at_bound: Array
 
+    def _parts(self) -> tuple[Array, ...]:
+        return self.theta, self.value, self.gradient, self.hessian, self.code, self.at_bound
+
     def __getitem__(self, which: Array | int | slice) -> "Optima":
-        return Optima(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Optima(*[part[which] for part in self._parts()])
 
     def __len__(self) -> int:
         return len(self.value)
 
     @staticmethod
     def join(*batches: "Optima") -> "Optima":
-        names = [field.name for field in fields(Optima)]
-        return Optima(*(np.concatenate([getattr(b, name) for b in batches]) for name in names))
+        if len(batches) == 1:
+            return batches[0]
+        return Optima(*map(np.concatenate, zip(*map(Optima._parts, batches), strict=True)))
 
     @property
     def status(self) -> Array:
         """Each climb's end in words: converged, boundary, no_maximum or failed."""
-        return np.array([status.name.lower() for status in Status])[self.code]
+        return _WORDS[self.code]
 
     @property
     def is_maximum(self) -> Array:
-        return np.asarray(self.code <= Status.BOUNDARY)
+        return np.asarray(self.code <= _BOUNDARY)
 
-    @property
+    @cached_property
     def covariance(self) -> Array:
         """The inverse information: 0 for a coordinate on its bound, NaN without a maximum."""
+        if not np.count_nonzero(self.code != _CONVERGED) + np.count_nonzero(self.at_bound):
+            return _linalg.inv(-self.hessian)
         found = self.is_maximum[..., None, None]
         free = ~self.at_bound[..., :, None] & ~self.at_bound[..., None, :] & found
         inverse = np.linalg.inv(np.where(free, -self.hessian, np.eye(self.theta.shape[-1])))
@@ -91,27 +108,57 @@ class _Proposal(NamedTuple):
 
     target: Array
     length: Array
-    newton_length: (
-        Array  # of the step without a trust region; infinite unless the Hessian is definite
-    )
+    is_still: Array  # the Hessian is definite, and the step without a trust region is very short
     expected_gain: Array  # by the quadratic model
 
 
-class Climbs:
-    """The state of a batch of climbs. `active` numbers those that have not yet ended."""
+class _Points(NamedTuple):
+    """Where some climbs stand."""
 
-    def __init__(self, objective: Objective, start: Array, samples: Array | None = None) -> None:
-        self._objective = objective
-        self._bounded = bool(np.isfinite(objective.bounds).any())
-        self.theta = np.clip(start, *objective.bounds)
-        self._origin, count = self.theta.copy(), len(start)
-        self._samples = np.arange(count) if samples is None else samples
-        self.value, self.gradient, self.hessian = _evaluate(objective, self.theta, self._samples)
-        self.radius = np.full(count, 2.0)
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+
+
+class Climbs:
+    """The state of a batch of climbs. `active` numbers those that have not yet ended.
+
+    ``known`` is the objective's evaluation of the starts, which must then lie within its bounds.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        start: Array,
+        samples: Array | None = None,
+        known: tuple[Array, Array, Array] | None = None,
+    ) -> None:
+        self._objective, count = objective, len(start)
+        self._bounded = bool(np.count_nonzero(np.isfinite(objective.bounds)))
+        self._origin = np.clip(start, *objective.bounds) if self._bounded else start
+        self.active = np.arange(count)
+        self._samples = self.active if samples is None else samples
+        theta = self._origin.astype(float)
+        self._all = _usable(theta, *(known or objective.evaluate(theta, 2, self._samples)))
+        self._at_bound = np.zeros(theta.shape, bool)
+        self._code = np.zeros(count, int)
+        # These three and the samples have a row for each active climb only.
+        self._here = self._all
+        self._radius = np.zeros(count) + 2.0
         self._idle = np.zeros(count, int)  # iterations since the last gain
-        self._at_bound = np.zeros(self.theta.shape, bool)
-        self._code = np.where(self.value > -np.inf, Status.CONVERGED, Status.FAILED)
-        self.active = np.flatnonzero((self._code == Status.CONVERGED) & bool(self.theta.size))
+        possible = self._all.value > -np.inf
+        if np.count_nonzero(possible) < count or not theta.size:
+            self._code[~possible] = _FAILED
+            self._end(~possible | (not theta.size))
+
+    @property
+    def theta(self) -> Array:
+        return self._recorded().theta
+
+    @property
+    def value(self) -> Array:
+        return self._recorded().value
 
     def run(self, iterations: int) -> Optima:
         for _ in range(iterations):
@@ -120,103 +167,126 @@ class Climbs:
             self.iterate()
         return self.optima()
 
+    @np.errstate(all="ignore")
     def iterate(self) -> None:
         """Propose a step, keep it if it gains, resize the trust region, and see who is done."""
-        with np.errstate(all="ignore"):
-            proposal = self._propose()
-            before = self.value[self.active]
-            trial = _evaluate(self._objective, proposal.target, self._samples[self.active])
-            gain, negligible = trial[0] - before, _FLAT * (1 + np.abs(before) / 100)
-            arrived = _arrived(proposal, gain, negligible)
-            accepted = (gain > 0) | arrived
-            self._move(accepted, proposal.target, *trial)
+        proposal, before = self._propose(), self._here.value
+        target = proposal.target
+        trial = _usable(target, *self._objective.evaluate(target, 2, self._samples))
+        gain, negligible = trial.value - before, np.abs(before) * (_FLAT / 100) + _FLAT
+        arrived = _arrived(proposal, gain, negligible)
+        accepted = (gain > 0.0) | arrived
+        self._move(accepted, trial)
+        if np.count_nonzero(ended := arrived) < len(arrived):
             self._resize(proposal, gain, accepted)
-            stalled = self._stalled(proposal, gain, negligible, arrived)
-        self.active = self.active[~(arrived | stalled)]
+            ended = self._ended(proposal, gain, negligible, arrived)
+        if np.count_nonzero(ended):
+            self._end(ended)
 
     def _propose(self) -> _Proposal:
-        theta, gradient, hessian, radius = (
-            part.take(self.active, axis=0)
-            for part in (self.theta, self.gradient, self.hessian, self.radius)
-        )
+        theta, _, gradient, hessian = self._here
         if self._bounded:
             lower, upper = self._objective.bounds
-            step, self._at_bound[self.active], newton_length = _bounded_step(
-                theta, gradient, hessian, radius, lower, upper
+            step, self._at_bound[self.active], is_still = _bounded_step(
+                theta, gradient, hessian, self._radius, lower, upper
             )
-            target = np.clip(theta + step, lower, upper)
+            target = np.minimum(np.maximum(theta + step, lower), upper)
+            length = np.sqrt(np.vecdot(step, step))
         else:
-            step, newton_length = _step(gradient, hessian, radius)
+            step, length, is_still = _step(gradient, hessian, self._radius)
             target = theta + step
-        expected = ((gradient + 0.5 * (hessian @ step[:, :, None])[..., 0]) * step).sum(axis=1)
-        return _Proposal(target, np.sqrt((step * step).sum(axis=1)), newton_length, expected)
+        expected = np.vecdot(gradient + 0.5 * np.vecdot(hessian, step[:, None]), step)
+        return _Proposal(target, length, is_still, expected)
 
-    def _move(
-        self, accepted: Array, theta: Array, value: Array, gradient: Array, hessian: Array
-    ) -> None:
-        kept = slice(None) if accepted.all() else accepted
-        moved = self.active[kept]
-        self.theta[moved], self.value[moved] = theta[kept], value[kept]
-        self.gradient[moved], self.hessian[moved] = gradient[kept], hessian[kept]
+    def _move(self, accepted: Array, trial: _Points) -> None:
+        if np.count_nonzero(accepted) < len(accepted):
+            refused = (~accepted).nonzero()[0]
+            for new, old in zip(trial, self._here, strict=True):
+                new[refused] = old.take(refused, 0)
+        self._here = trial
 
     def _resize(self, proposal: _Proposal, gain: Array, accepted: Array) -> None:
         """Trust the quadratic model further where it foretold the gain, and less where not."""
-        agreement = gain / proposal.expected_gain
-        doubled = np.where(agreement > 0.7, 2 * proposal.length, 0)
-        grown = np.maximum(self.radius[self.active], doubled)
-        shrunk = proposal.length / np.where(accepted, 2, 4)
-        self.radius[self.active] = np.where(agreement > 0.2, grown, shrunk)
+        agreement, length = gain / proposal.expected_gain, proposal.length
+        good, grown = agreement > 0.7, np.maximum(self._radius, length + length)
+        if np.count_nonzero(good) < len(good):
+            shrunk = length / np.where(accepted, 2.0, 4.0)
+            grown = np.where(good, grown, np.where(agreement > 0.2, self._radius, shrunk))
+        self._radius = grown
 
-    def _stalled(
-        self, proposal: _Proposal, gain: Array, negligible: Array, arrived: Array
-    ) -> Array:
-        """Which climbs have stopped gaining. With long steps on level ground, that is a ridge."""
-        idle = np.where(gain > 100 * negligible, 0, self._idle[self.active] + 1)
-        self._idle[self.active] = idle
-        if idle.max() < _PATIENCE_IF_LEVEL:
-            return np.zeros(len(idle), bool)
+    def _ended(self, proposal: _Proposal, gain: Array, negligible: Array, arrived: Array) -> Array:
+        """Who has arrived or stopped gaining. With long steps on level ground, that is a ridge."""
+        gained, idle = gain > 100.0 * negligible, self._idle
+        if np.count_nonzero(gained) == len(gained):
+            idle.fill(0)
+            return arrived
+        idle += 1
+        idle[gained] = 0
+        if not np.count_nonzero(idle >= _PATIENCE_IF_LEVEL):
+            return arrived
         level = proposal.expected_gain < 100 * negligible
         stalled = ~arrived & (idle >= np.where(level, _PATIENCE_IF_LEVEL, _PATIENCE))
-        code = np.where(level & (proposal.length > _STILL), Status.NO_MAXIMUM, Status.FAILED)
+        code = np.where(level & (proposal.length > _STILL), _NO_MAXIMUM, _FAILED)
         self._code[self.active[stalled]] = code[stalled]
-        return np.asarray(stalled)
+        return np.asarray(arrived | stalled)
+
+    def _end(self, ended: Array) -> None:
+        self._recorded()
+        going = (~ended).nonzero()[0]
+        self.active = self.active[going]
+        if going.size:
+            self._here = _Points(*[part.take(going, 0) for part in self._here])
+            self._samples, self._radius = self._samples[going], self._radius[going]
+            self._idle = self._idle[going]
+
+    def _recorded(self) -> _Points:
+        """All the climbs, with the active ones brought up to date."""
+        if self.active.size == len(self._code):
+            self._all = self._here
+        elif self.active.size:
+            for whole, part in zip(self._all, self._here, strict=True):
+                whole[self.active] = part
+        return self._all
 
     def optima(self) -> Optima:
         """Where each climb stands, and its status if it is stopped there."""
-        code = self._code.copy()
-        code[self.active] = Status.FAILED
-        travelled = np.abs(self.theta - self._origin).max(axis=1, initial=0) > TRAVELLED
-        # A short ridge can narrow until its width is lost in rounding.
-        curvature = np.abs(self.hessian).max(axis=(1, 2), initial=0)
-        narrowed = curvature > _NARROW * (1 + np.abs(self.value))
-        code[(code == Status.FAILED) & (travelled | narrowed)] = Status.NO_MAXIMUM
-        code[(code == Status.CONVERGED) & self._at_bound.any(axis=1)] = Status.BOUNDARY
-        return Optima(self.theta, self.value, self.gradient, self.hessian, code, self._at_bound)
+        points, code = self._recorded(), self._code.copy()
+        code[self.active] = _FAILED
+        if np.count_nonzero(code):
+            travelled = np.abs(points.theta - self._origin).max(axis=1, initial=0) > TRAVELLED
+            # A short ridge can narrow until its width is lost in rounding.
+            curvature = np.abs(points.hessian).max(axis=(1, 2), initial=0)
+            narrowed = curvature > _NARROW * (1 + np.abs(points.value))
+            code[(code == _FAILED) & (travelled | narrowed)] = _NO_MAXIMUM
+        if self._bounded:
+            code[(code == _CONVERGED) & self._at_bound.any(axis=1)] = _BOUNDARY
+        return Optima(*points, code, self._at_bound)
 
 
 def _arrived(proposal: _Proposal, gain: Array, negligible: Array) -> Array:
     """Next to a maximum the gain is lost in rounding, but the Newton step is still right."""
-    return np.asarray(
-        (proposal.newton_length < _STILL)
-        & (proposal.expected_gain < 1e3 * negligible)
-        & (gain > -1e3 * negligible)
-    )
+    if not np.count_nonzero(proposal.is_still):
+        return proposal.is_still
+    small = 1e3 * negligible
+    return np.asarray(proposal.is_still & (proposal.expected_gain < small) & (gain > -small))
 
 
-def _evaluate(objective: Objective, theta: Array, samples: Array) -> tuple[Array, Array, Array]:
-    value, gradient, hessian = objective.evaluate(theta, 2, samples)
-    with np.errstate(all="ignore"):
-        usable = np.abs(hessian).sum(axis=(1, 2)) + np.abs(gradient).sum(axis=1) < 1e150
-    return np.where(usable, value, -np.inf), gradient, hessian
+def _usable(theta: Array, value: Array, gradient: Array, hessian: Array) -> _Points:
+    """A point whose derivatives are undefined or about to overflow counts as impossible."""
+    if not float(np.vdot(hessian, hessian)) + float(np.vdot(gradient, gradient)) < 1e280:
+        with np.errstate(all="ignore"):
+            size = np.abs(hessian).sum(axis=(1, 2)) + np.abs(gradient).sum(axis=1)
+        value = np.where(size < 1e150, value, -np.inf)
+    return _Points(theta, value, gradient, hessian)
 
 
 def _bounded_step(
     x: Array, gradient: Array, hessian: Array, radius: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array, Array]:
-    """The step, the coordinates held on a bound, and the length of the pure Newton step."""
+    """The step, the coordinates held on a bound, and which climbs are still."""
     outward = (x >= upper).astype(float) - (x <= lower)
     held = (outward != 0) & (outward * gradient >= -1e-9)
-    step, newton_length = _step(*_without(held, gradient, hessian), radius)
+    step, _, is_still = _step(*_without(held, gradient, hessian), radius)
     blocked = (outward * step > 0) & ~held
     again = np.flatnonzero(blocked.any(axis=1))
     if again.size:
@@ -226,11 +296,7 @@ def _bounded_step(
     room = np.where(step > 0, upper - x, lower - x) / step
     share = np.where(step != 0, room, np.inf).min(axis=1, keepdims=True)
     # A hair beyond the first bound met, so that clipping lands exactly on it.
-    return (
-        step * np.minimum(share * (1 + 1e-12), 1),
-        held,
-        np.where(share[:, 0] < 1, np.inf, newton_length),
-    )
+    return step * np.minimum(share * (1 + 1e-12), 1), held, is_still & ~(share[:, 0] < 1)
 
 
 def _without(held: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
@@ -238,22 +304,27 @@ def _without(held: Array, gradient: Array, hessian: Array) -> tuple[Array, Array
     return np.where(held, 0, gradient), np.where(crossed, -np.eye(held.shape[1]), hessian)
 
 
-def _step(gradient: Array, hessian: Array, radius: Array) -> tuple[Array, Array]:
-    """The best step of the quadratic model within the radius, with curvatures made negative."""
-    curvature, axes = np.linalg.eigh(-hessian)
-    floor = _SINGULAR * np.maximum(np.abs(curvature).max(axis=1, keepdims=True), 1)
-    definite = curvature[:, 0] > floor[:, 0]
-    curvature = np.maximum(np.abs(curvature), floor)
-    slope = (gradient[:, None, :] @ axes)[:, 0]
+def _step(gradient: Array, hessian: Array, radius: Array) -> tuple[Array, Array, Array]:
+    """The best step of the quadratic model within the radius, with curvatures made negative.
+
+    Also its length, and which climbs are still.
+    """
+    signed, axes = _linalg.eigh(-hessian)
+    curvature = np.abs(signed)
+    floor = _SINGULAR * np.maximum.reduce(curvature, 1, keepdims=True, initial=1.0)
+    curvature = np.maximum(curvature, floor)
+    slope = np.vecdot(axes.mT, gradient[:, None])
     along = slope / curvature
-    length = newton_length = np.sqrt((along * along).sum(axis=1))
+    length = np.sqrt(np.vecdot(along, along))
+    if np.count_nonzero(is_still := length < _STILL):
+        is_still &= signed[:, 0] > floor[:, 0]
     for _ in range(8):  # Newton's method for the damping that shortens the step to the radius
-        excess = length / radius - 1
-        if not (excess > 0.1).any():
+        ratio = length / radius
+        if not np.count_nonzero(long := ratio > 1.1):
             break
         unit = along / length[:, None]
-        damping = np.where(excess > 0.1, excess / (unit * unit / curvature).sum(axis=1), 0)
+        damping = np.where(long, (ratio - 1.0) / np.vecdot(unit, unit / curvature), 0.0)
         curvature = curvature + damping[:, None]
         along = slope / curvature
-        length = np.sqrt((along * along).sum(axis=1))
-    return (axes @ along[:, :, None])[..., 0], np.where(definite, newton_length, np.inf)
+        length = np.sqrt(np.vecdot(along, along))
+    return np.vecdot(axes, along[:, None]), length, is_still

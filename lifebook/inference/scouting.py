@@ -9,6 +9,7 @@ import numpy as np
 
 from lifebook._types import Array
 from lifebook.inference.profile import move
+from lifebook.inference.starts import level_of
 from lifebook.model.likelihood import Likelihood
 
 _STRIDES = (0.7, 0.9, 1.2, 1.7, 2.5, 4.0)  # in standardised coordinates
@@ -31,7 +32,7 @@ def beyond_valleys(likelihood: Likelihood, theta: Array, value: float) -> Array:
             break
         points, heights, directions = points[walking], heights[walking], directions[walking]
         stop = move(likelihood, points, directions, np.full(len(points), stride), _ITERATIONS)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # order 1 would do, but its kernel would have to be derived
             slopes = (likelihood.evaluate(stop.theta, 2)[1] * directions).sum(axis=1)
         rising.append(stop.theta[((stop.value > heights) | (slopes > 0)) & (stop.value > -np.inf)])
         points, heights = stop.theta, stop.value
@@ -40,11 +41,8 @@ def beyond_valleys(likelihood: Likelihood, theta: Array, value: float) -> Array:
 
 def _directions(likelihood: Likelihood) -> Array:
     """Unit vectors that raise, and that lower, each of the family's parameters in all rows."""
-    levels = []
-    for block, part in zip(likelihood.blocks, likelihood.slices, strict=True):
-        level = np.zeros(likelihood.size)
-        level[part] = 1.0 if block.design is None else block.design.mean(axis=-1)
-        if (length := np.linalg.norm(level)) > 1e-8 * np.abs(level).max(initial=0):
-            levels.append(level / length)
-    directions = np.reshape(levels, (-1, likelihood.size))
+    levels = np.zeros((len(likelihood.blocks), likelihood.size))
+    for level, block, part in zip(levels, likelihood.blocks, likelihood.slices, strict=True):
+        level[part] = level_of(block)
+    directions = levels[levels.any(axis=1)]
     return np.concatenate([directions, -directions])

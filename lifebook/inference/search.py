@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,25 +28,29 @@ def best_of(likelihood: Likelihood, starts: int | None = None, seed: Seed = 0) -
 
 def best(optima: Optima, samples: int = 1) -> Optima:
     """The highest optimum for each sample, among those laid out as (starts, samples)."""
+    if len(optima) == samples:
+        return optima
     score = (optima.value - _PENALTY[optima.code]).reshape(-1, samples)
     return optima[score.argmax(axis=0) * samples + np.arange(samples)]
 
 
 def distinct(optima: Optima) -> tuple[Optima, Array]:
     """The different maxima among one sample's optima, highest first, and how often each was met."""
-    maxima = optima[optima.is_maximum]
-    maxima = maxima[np.argsort(-maxima.value, kind="stable")]
+    found = optima.is_maximum.nonzero()[0]
+    if len(found) == len(optima) == 1:
+        return optima, np.array([1])
+    left = found[(-optima.value[found]).argsort(kind="stable")]
     kept: list[int] = []
     counts: list[int] = []
-    for i, (theta, value) in enumerate(zip(maxima.theta, maxima.value, strict=True)):
-        near = np.abs(maxima.theta[kept] - theta).max(axis=1, initial=0) < 1e-2
-        same = np.flatnonzero(near & (maxima.value[kept] - value < 1e-4))
-        if same.size:
-            counts[same[0]] += 1
-        else:
-            kept.append(i)
-            counts.append(1)
-    return maxima[np.array(kept, dtype=int)], np.array(counts, dtype=int)
+    while left.size:  # the highest that is left, and all that are the same as it
+        theta, value = optima.theta[left], optima.value[left]
+        near = np.abs(theta - theta[0]).max(axis=1, initial=0) < 1e-2
+        other = ~(near & (value[0] - value < 1e-4))
+        other[0] = False
+        kept.append(left[0])
+        counts.append(len(left) - np.count_nonzero(other))
+        left = left[other]
+    return optima[np.array(kept, dtype=int)], np.array(counts, dtype=int)
 
 
 class Search:
@@ -58,9 +63,14 @@ class Search:
         known: dict[object, tuple[Likelihood, Optima]] | None = None,
     ) -> None:
         self.likelihood = likelihood
-        self._generator = np.random.default_rng(seed)
+        # A generator is slow to make and often unused, but a bad seed must be refused at once.
+        self._seed = seed if isinstance(seed, int) and seed >= 0 else np.random.default_rng(seed)
         self._known = {} if known is None else known
         self._base: starting.Base | None = None
+
+    @cached_property
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
 
     def climb(self, count: int | None = None) -> Optima:
         """Climbs from ``count`` starts or more, among them the optimum of each nested model."""
@@ -118,21 +128,24 @@ class Search:
     def _climb(self, starts: list[Array]) -> Optima:
         likelihood = self.likelihood
         theta = starting.stacked(likelihood, starts)
-        samples = np.tile(np.arange(likelihood.n_samples), len(theta))
-        shape = len(samples), likelihood.size
-        climbs = Climbs(likelihood, theta.reshape(shape), samples)
-        if starting.is_hopeless(likelihood, climbs.value).any():
-            theta = starting.repaired(likelihood, starts)
-            climbs = Climbs(likelihood, theta.reshape(shape), samples)
-        return self._finished(climbs, samples, 200)
+        samples = np.arange(len(theta) * likelihood.n_samples) % likelihood.n_samples
+        theta, bounds = theta.reshape(len(samples), likelihood.size), likelihood.bounds
+        theta = np.minimum(np.maximum(theta, bounds[0]), bounds[1])
+        known = likelihood.evaluate(theta, 2, samples)
+        if np.count_nonzero(bad := starting.is_hopeless(likelihood, known[0])):
+            theta[bad] = starting.drawn_in(likelihood, theta[bad], samples[bad])
+            again = likelihood.evaluate(theta[bad], 2, samples[bad])
+            for whole, part in zip(known, again, strict=True):
+                whole[bad] = part
+        return self._finished(Climbs(likelihood, theta, samples, known), samples, 200)
 
     def climb_from(self, theta: Array, samples: Array, iterations: int = 200) -> Optima:
         return self._finished(Climbs(self.likelihood, theta, samples), samples, iterations)
 
     def _finished(self, climbs: Climbs, samples: Array, iterations: int) -> Optima:
         optima = climbs.run(iterations)
-        stuck = (optima.code == Status.FAILED) & (optima.value > -np.inf)
-        if stuck.any():  # the start itself may have lain far along a ridge
+        stuck = (optima.code == Status.FAILED.value) & (optima.value > -np.inf)
+        if np.count_nonzero(stuck):  # the start itself may have lain far along a ridge
             far = np.abs(optima.theta - self.first_start()[samples]).max(axis=1) > TRAVELLED
             optima.code[stuck & far] = Status.NO_MAXIMUM
         return optima
@@ -166,7 +179,7 @@ class Search:
             fitted = self._fit(inner)
             mu, log_sigma = to_unit_time(inner, fitted.theta)
             pair = [mu + inner.centre - likelihood.centre, log_sigma]
-            found = (fitted.code == Status.CONVERGED)[:, None]
+            found = (fitted.code == Status.CONVERGED.value)[:, None]
             if not found.all():
                 rough = starting.least_squares(likelihood)[2 * response : 2 * response + 2]
                 pair = [np.where(found, *both) for both in zip(pair, rough, strict=True)]

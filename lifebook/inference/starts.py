@@ -16,13 +16,15 @@ from lifebook.inference.transfer import (
     from_unit_time,
     nesting_paths,
     path_formulas,
+    row_means,
 )
+from lifebook.model.blocks import Block
 from lifebook.model.likelihood import Likelihood
 
 # For each response, the Weibull's mu (samples, rows) and log sigma (samples, 1), on the unit clock.
 Base = list[Array]
 
-_GRID = np.sinh(np.linspace(-5.5, 5.5, 61))[:, None, None, None] / 2
+_GRID = np.sinh(np.linspace(-5.5, 5.5, 61)) / 2  # of (y - mu) / sigma
 _LEVELS = np.array([-1.5, 0.3])  # of log H: near the first and third quartiles
 
 
@@ -31,23 +33,21 @@ def least_squares(likelihood: Likelihood) -> Base:
     base = []
     powers = likelihood.family.time_powers
     for outcome, block, power in zip(likelihood.outcomes, likelihood.blocks, powers, strict=False):
-        y = np.atleast_2d(outcome.typical) - likelihood.centre
+        y = outcome.typical.reshape(-1, likelihood.n_rows) - likelihood.centre
         # An offset is in units of log time only where the predictor is.
         known = block.offset if power == 1 and block.link.is_additive(block.parameter) else 0.0
-        mu = known + (y - known).mean(axis=-1, keepdims=True)
+        mu = known + row_means(y - known)
         if block.design is not None and block.size:
-            gram = block.design @ np.swapaxes(block.design, -1, -2)
-            slopes = np.linalg.pinv(gram, hermitian=True) @ (block.design @ (y - mu)[..., None])
-            mu = mu + (np.swapaxes(slopes, -1, -2) @ block.design)[:, 0]
+            mu = mu + (block.regress(y - mu)[:, None] @ block.design)[:, 0]
         residual = y - mu
-        sigma = np.maximum(
-            0.8 * residual.std(axis=-1, keepdims=True), residual.max(-1)[:, None] / 8
-        )
-        sigma = np.where(sigma > 1e-9, sigma, 1.0)
+        centred = residual - row_means(residual)
+        deviation = np.sqrt(row_means(centred * centred))
+        sigma = np.maximum(0.8 * deviation, residual.max(axis=-1, keepdims=True) / 8)
+        sigma[~(sigma > 1e-9)] = 1.0
         # Given sigma, the Weibull's intercept has a closed form, which allows for censoring.
-        events = np.maximum((np.atleast_2d(outcome.kind) != Kind.RIGHT).sum(axis=-1), 1)
-        total = np.exp(residual / sigma).sum(axis=-1)
-        base += [mu + sigma * np.log(total / events)[:, None], np.log(sigma)]
+        events = (outcome.kind != Kind.RIGHT.value).sum(axis=-1, keepdims=True, dtype=float)
+        total = np.exp(residual / sigma).sum(axis=-1, keepdims=True)
+        base += [mu + sigma * np.log(total / np.maximum(events, 1.0)), np.log(sigma)]
     return base
 
 
@@ -122,50 +122,54 @@ def spread_starts(
     chosen = _held(likelihood)
     for k in open_:
         even = generator.permutation((np.arange(tame) + 0.5) / tame)
-        values = family.parameters[k].spread(np.r_[even, generator.random(count - tame)])
+        values = family.parameters[k].spread(np.concatenate([even, generator.random(count - tame)]))
         chosen[k] = LINKS[likelihood.links[k]].to_predictor(values)[:, None, None]
-    starts = from_unit_time(
+    starts = np.empty((count, likelihood.n_samples, likelihood.size))
+    starts[:] = from_unit_time(
         likelihood, _predictors(likelihood, _matched(likelihood, base, chosen), chosen)
     )
-    starts = np.broadcast_to(starts, (count, likelihood.n_samples, likelihood.size)).copy()
     if count > tame:
         starts[tame:] = scattered(likelihood, starts[tame:], generator, 4.0)
     return starts
 
 
+@np.errstate(all="ignore")
 def _matched(likelihood: Likelihood, base: Base, chosen: dict[int, Array]) -> Base:
     """The base moved so that, with the chosen shapes, the quartiles stay where they were."""
-    wanted = [part.mean(axis=-1, keepdims=True)[None] for part in base]
-    trial = list(wanted)
+    wanted = [row_means(part)[None] for part in base]
+    trial, (first, third) = list(wanted), _LEVELS.tolist()
     for _ in range(2 if chosen else 0):
         predictors = _predictors(likelihood, trial, chosen)
         for response in range(likelihood.family.responses):
-            mu, log_sigma = wanted[2 * response : 2 * response + 2]
-            grid = mu + np.exp(log_sigma) * _GRID
+            mu, sigma = wanted[2 * response], np.exp(wanted[2 * response + 1])
             levels = likelihood.margin(predictors, response).at_log_time(
-                "log_cumulative_hazard", grid
+                "log_cumulative_hazard", mu + sigma * _GRID[:, None, None, None]
             )
-            low, high = _crossings(grid, levels)
-            with np.errstate(all="ignore"):
-                stretch = np.exp(log_sigma) * np.ptp(_LEVELS) / (high - low)
-            stretch = np.clip(np.nan_to_num(stretch, nan=1.0), 0.1, 10)
-            offset = np.nan_to_num((low + high) / 2 - trial[2 * response])
-            trial[2 * response] = mu + np.exp(log_sigma) * _LEVELS.mean() - stretch * offset
+            low, high = _crossings(levels)
+            stretch = np.minimum(np.maximum((third - first) / (high - low), 0.1), 10.0)
+            offset = mu + sigma * (low + high) / 2 - trial[2 * response]
+            stretch[np.isnan(stretch)], offset[np.isnan(offset)] = 1.0, 0.0
+            trial[2 * response] = mu + sigma * ((first + third) / 2) - stretch * offset
             trial[2 * response + 1] = trial[2 * response + 1] + np.log(stretch)
     return [part + new - old for part, new, old in zip(base, trial, wanted, strict=True)]
 
 
-def _crossings(grid: Array, levels: Array) -> Array:
-    """Where an increasing curve, known on a grid along the first axis, meets each of _LEVELS."""
-    wanted = _LEVELS.reshape(-1, *[1] * (levels.ndim - 1))
-    after = np.clip((levels < wanted[:, None]).sum(axis=1), 1, len(grid) - 1)
-    around = np.concatenate([after - 1, after])
-    (y0, y1), (g0, g1) = (
-        np.take_along_axis(part, around, 0).reshape(2, *after.shape)
-        for part in (grid, np.clip(levels, -50, 50))
-    )
-    with np.errstate(all="ignore"):
-        return np.asarray(y0 + (y1 - y0) * np.clip((wanted - g0) / (g1 - g0), 0, 1))
+def _crossings(levels: Array) -> Array:
+    """Where increasing curves, known on _GRID along the first axis, meet each of _LEVELS."""
+    curves = np.minimum(np.maximum(levels.reshape(len(_GRID), -1), -50.0), 50.0)
+    wanted, each = _LEVELS[:, None], np.arange(curves.shape[1])
+    after = np.minimum(np.maximum((curves < wanted[:, None]).sum(axis=1), 1), len(_GRID) - 1)
+    before = after - 1
+    below, above, left = curves[before, each], curves[after, each], _GRID[before]
+    share = np.minimum(np.maximum((wanted - below) / (above - below), 0.0), 1.0)
+    return np.asarray(left + (_GRID[after] - left) * share).reshape(-1, *levels.shape[1:])
+
+
+def level_of(block: Block) -> Array:
+    """The unit vector of a block's coordinates that raises all its rows; zeros if there is none."""
+    level = np.ones(block.size) if block.design is None else block.design.mean(axis=-1)
+    level = level.mean(axis=0) if level.ndim > 1 else level
+    return level / max(float(np.linalg.norm(level)), 1e-300)
 
 
 def scattered(
@@ -181,8 +185,7 @@ def scattered(
             moves[..., part] *= np.minimum(reach, furthest / 8)
             continue
         moves[..., part] *= reach
-        level[part] = np.atleast_3d(block.design.T).mean(axis=(0, 2))
-        level[part] /= max(float(np.linalg.norm(level[part])), 1e-300)
+        level[part] = level_of(block)
     if not level.any():
         return np.asarray(starts + moves)
     span = np.linalg.norm(moves, axis=-1, keepdims=True)
@@ -201,8 +204,12 @@ def values_at(likelihood: Likelihood, theta: Array) -> Array:
 
 def stacked(likelihood: Likelihood, starts: Sequence[Array]) -> Array:
     """The starts in one array: (count, samples, size)."""
-    shape = (likelihood.n_samples, likelihood.size)
-    return np.concatenate([np.broadcast_to(s, (*(s.shape[:-2] or (1,)), *shape)) for s in starts])
+    counts = [len(start) if start.ndim == 3 else 1 for start in starts]
+    theta, first = np.empty((sum(counts), likelihood.n_samples, likelihood.size)), 0
+    for start, count in zip(starts, counts, strict=True):
+        theta[first : first + count] = start
+        first += count
+    return theta
 
 
 def is_hopeless(likelihood: Likelihood, values: Array) -> Array:
@@ -214,20 +221,24 @@ def is_hopeless(likelihood: Likelihood, values: Array) -> Array:
 def repaired(likelihood: Likelihood, starts: Sequence[Array]) -> Array:
     """The starts in one array, those with a hopeless likelihood drawn toward a broad, flat one."""
     theta = stacked(likelihood, starts)
-    bad = is_hopeless(likelihood, values_at(likelihood, theta))
-    if bad.any():
-        broad = []
-        for outcome in likelihood.outcomes:
-            y = np.atleast_2d(outcome.typical) - likelihood.centre
-            broad += [
-                y.max(axis=-1, keepdims=True),
-                np.log(np.ptp(y, axis=-1, keepdims=True) / 4 + 0.1),
-            ]
-        safe = imitating_start(likelihood, broad)
-        for share in (0.9, 0.7, 0.5, 0.5, 0.3, 0.0):
-            nearer = np.where(np.isfinite(theta), safe + share * (theta - safe), safe)
-            theta = np.where(bad[..., None], nearer, theta)
-            bad = is_hopeless(likelihood, values_at(likelihood, theta))
-            if not bad.any():
-                break
+    if (bad := is_hopeless(likelihood, values_at(likelihood, theta))).any():
+        theta[bad] = drawn_in(likelihood, theta[bad], bad.nonzero()[1])
+    return theta
+
+
+def drawn_in(likelihood: Likelihood, theta: Array, samples: Array) -> Array:
+    """Hopeless starts, one a row, moved toward a broad, flat one until they are so no longer."""
+    broad = []
+    for outcome in likelihood.outcomes:
+        y = np.atleast_2d(outcome.typical) - likelihood.centre
+        broad += [y.max(axis=-1)[:, None], np.log(np.ptp(y, axis=-1)[:, None] / 4 + 0.1)]
+    safe, theta = imitating_start(likelihood, broad)[samples], theta.copy()
+    bad = np.arange(len(theta))
+    for share in (0.9, 0.7, 0.5, 0.5, 0.3):
+        gap = np.where(np.isfinite(theta[bad]), theta[bad] - safe[bad], 0)
+        theta[bad] = safe[bad] + share * gap
+        bad = bad[is_hopeless(likelihood, likelihood.evaluate(theta[bad], 0, samples[bad])[0])]
+        if not bad.size:
+            break
+    theta[bad] = safe[bad]
     return theta

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifebook._messages import listing
-from lifebook.families.base import Kind
+from lifebook.families.base import Kind, Nested
 from lifebook.inference.estimation import Estimate
 from lifebook.inference.newton import Optima, Status
 from lifebook.inference.search import Search
@@ -13,13 +13,13 @@ from lifebook.model.specification import Specification
 def describe(model: Specification, found: Estimate) -> str:
     """What a user must know before trusting the fit; empty when there is nothing."""
     optimum, notes = found.optimum, []
-    jacobian = float(model.likelihood.log_jacobian)
-    if optimum.code == Status.BOUNDARY:
+    code = int(optimum.code)
+    if code == Status.BOUNDARY:
         notes.append(_boundary(model, optimum))
-    elif optimum.code == Status.NO_MAXIMUM:
+    elif code == Status.NO_MAXIMUM:
         notes.append(
             f"The {model.family.name} likelihood has no maximum here: "
-            f"{_limit(model, optimum) or _ridge(model, optimum)}. The estimates only mark where "
+            f"{_limit(found.limit) or _ridge(model, optimum)}. The estimates only mark where "
             "the search stopped, and have no standard errors."
         )
     elif found.doubt:
@@ -27,13 +27,15 @@ def describe(model: Specification, found: Estimate) -> str:
             f"The {model.family.name} fit failed: {found.doubt}. The estimates only mark that "
             "point, and have no standard errors."
         )
-    elif optimum.code == Status.FAILED:
+    elif code == Status.FAILED:
         notes.append(
             f"The {model.family.name} fit failed: no start led to a maximum. The estimates mean "
             "nothing; try start=, more starts= or a simpler family."
         )
     notes += _thin_data(model, search_levels=not optimum.is_maximum)
-    heights = [f"{value + jacobian:.3f}" for value in found.modes.value]
+    if optimum.is_maximum and len(found.modes) == 1:
+        return " ".join(notes)
+    heights = [f"{value:.3f}" for value in found.modes.value + model.likelihood.log_jacobian]
     if heights and not optimum.is_maximum:
         which = "several modes" if len(heights) > 1 else "a local maximum"
         notes.append(
@@ -67,15 +69,14 @@ def _boundary(model: Specification, optimum: Optima) -> str:
     )
 
 
-def _limit(model: Specification, optimum: Optima) -> str:
+def _limit(nested: Nested | None) -> str:
     """Words for a ridge that ends at a simpler family's own maximum; empty for any other."""
-    for nested, inner in Search(model.likelihood, 0).limits():
-        if inner.is_maximum[0] and abs(inner.value[0] - optimum.value) < 1e-3:
-            return (
-                f"the best fit is the {nested.family.name} model, which it reaches only as a limit "
-                f"({nested.limit}), so fit that family instead"
-            )
-    return ""
+    if nested is None:
+        return ""
+    return (
+        f"the best fit is the {nested.family.name} model, which it reaches only as a limit "
+        f"({nested.limit}), so fit that family instead"
+    )
 
 
 def _ridge(model: Specification, optimum: Optima) -> str:
@@ -99,10 +100,12 @@ def _ridge(model: Specification, optimum: Optima) -> str:
 def _thin_data(model: Specification, search_levels: bool) -> list[str]:
     """Causes of a doubtful fit that lie in the data."""
     likelihood, notes = model.likelihood, []
-    weights = likelihood.frequencies
+    weights = likelihood.weights
     for name, outcome in zip(model.responses, likelihood.outcomes, strict=True):
-        events = (outcome.kind != Kind.RIGHT) & (weights > 0)
-        count = max(events.sum(), weights[events].sum())
+        events = outcome.kind != Kind.RIGHT.value
+        if weights is not None:
+            events &= weights > 0
+        count = max(np.count_nonzero(events), 0 if weights is None else weights[events].sum())
         if count * len(model.responses) < likelihood.size:
             notes.append(
                 f"{name!r} has only {count:g} event{'s' * int(count != 1)} for {likelihood.size} "

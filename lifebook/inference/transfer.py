@@ -32,44 +32,45 @@ def rescale_time(likelihood: Likelihood, predictors: Sequence[Array], shift: flo
     return result
 
 
+@np.errstate(all="ignore")
 def to_unit_time(likelihood: Likelihood, theta: Array) -> list[Array]:
     """Each row's predictors, on a clock where a typical time is 1."""
-    with np.errstate(all="ignore"):
-        return rescale_time(likelihood, likelihood.predictors(theta), -likelihood.centre)
+    return rescale_time(likelihood, likelihood.predictors(theta), -likelihood.centre)
 
 
+@np.errstate(all="ignore")
 def from_unit_time(likelihood: Likelihood, predictors: Sequence[Array]) -> Array:
     """The coordinates whose predictors come closest to these, given on the unit clock.
 
     Predictors have shape (..., samples, rows); the last two axes may have length 1.
     """
-    with np.errstate(all="ignore"):
-        wanted = rescale_time(likelihood, predictors, likelihood.centre)
-        lead = np.broadcast_shapes((likelihood.n_samples, 1), *map(np.shape, wanted))[:-1]
-        parts = [
-            np.broadcast_to(_closest(block, np.atleast_2d(target)), (*lead, block.size))
-            for block, target in zip(likelihood.blocks, wanted, strict=True)
-        ]
-    return np.clip(np.concatenate(parts, axis=-1), *likelihood.bounds)
+    wanted = rescale_time(likelihood, predictors, likelihood.centre)
+    lead = np.broadcast(np.empty((likelihood.n_samples, 1)), *wanted).shape[:-1]
+    theta = np.empty((*lead, likelihood.size))
+    for block, part, target in zip(likelihood.blocks, likelihood.slices, wanted, strict=True):
+        if block.size:
+            theta[..., part] = _closest(block, np.array(target, copy=None, ndmin=2))
+    bounds = likelihood.bounds
+    return np.minimum(np.maximum(theta, bounds[0]), bounds[1])
 
 
 def _closest(block: Block, target: Array) -> Array:
-    if not block.size:
-        return np.zeros(0)
     if block.design is None:
-        return np.asarray(target.mean(axis=-1, keepdims=True) / block.basis[0])
-    design = block.design
+        return np.asarray(row_means(target) / block.basis.item())
     if block.parameter.boundary is not None:  # a regression only approaches the boundary
         target = np.where(np.isinf(target), np.sign(target) * 25, target)
-    weighted = design
+    weights = None
     if block.link.name in ("identity", "reciprocal") and block.parameter.domain != "real":
         # Relative errors, so that the smallest values stay positive.
         relative = np.nan_to_num(np.median(target, axis=-1, keepdims=True) / target, posinf=1.0)
-        weighted = design * np.clip(relative, 1e-3, 1e3)[..., None, :] ** 2
-    residual = (target - block.offset) + np.zeros(design.shape[-1])
-    gram = weighted @ np.swapaxes(design, -1, -2)
-    gram = gram + 1e-15 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] * np.eye(block.size)
-    return np.asarray(np.linalg.solve(gram, weighted @ residual[..., None])[..., 0])
+        weights = np.clip(relative, 1e-3, 1e3) ** 2
+    return block.regress((target - block.offset) + np.zeros(block.design.shape[-1]), weights)
+
+
+def row_means(values: Array) -> Array:
+    """The mean over the last axis, which keeps length 1; quicker than NumPy's on few rows."""
+    length = values.shape[-1]
+    return values if length == 1 else np.asarray(values.sum(axis=-1, keepdims=True) / length)
 
 
 def compile_mapping(
@@ -94,9 +95,9 @@ def compile_mapping(
             predictor = sp.expand_log(LINKS[link].symbolic_predictor(formula))
             kernels.append(compile_kernel(predictor, inputs))
 
+    @np.errstate(all="ignore")
     def mapper(source: Sequence[Array]) -> list[Array]:
-        with np.errstate(all="ignore"):
-            return [np.asarray(kernel(*source)[0]) for kernel in kernels]
+        return [np.asarray(kernel(*source)[0]) for kernel in kernels]
 
     return mapper
 
@@ -140,6 +141,7 @@ def embed(
     return from_unit_time(target, predictors)
 
 
+@cache
 def nesting_paths(family: BaseFamily) -> list[tuple[Nested, ...]]:
     """Every chain of nestings that starts at the family, shortest first."""
     paths = [

@@ -1,11 +1,14 @@
 """How each of a family's parameters follows from the optimiser's coordinates."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebook import _linalg
 from lifebook._messages import listing
 from lifebook._types import Array
 from lifebook.families.parameters import LINKS, Link, Parameter
@@ -64,22 +67,32 @@ class Block:
         return np.linalg.solve(self.basis, linear.T).T if self.size else linear
 
     def jacobian(self, theta: Array) -> Array:
-        """Derivatives of the reported values by the coordinates: (batch, size, size)."""
+        """Derivatives of the reported values by the coordinates, to fill (..., size, size)."""
         if self.design is not None or not self.size:
-            return np.broadcast_to(self.basis, (len(theta), self.size, self.size))
-        return np.asarray(self.link.slope(theta * self.basis)[:, :, None] * self.basis)
+            return self.basis
+        return np.asarray(self.link.slope(theta[..., None] * self.basis) * self.basis)
 
     def with_matrix(self, matrix: Array) -> "Block":
         """The same coefficients on another model matrix, (rows, columns) or a batch of them."""
         assert self.held is not None
-        free = np.isnan(self.held)
-        offset = np.zeros(()) if free.all() else matrix[..., ~free] @ self.held[~free]
-        columns = matrix if free.all() else matrix[..., free]
-        # Centred first, or a timestamp would cancel against the intercept and lose its digits.
+        columns, offset = _free_and_held(matrix, self.held, self.size)
         centre = np.zeros(self.size) if self.centre is None else self.centre
-        design = self.basis.T @ np.swapaxes(columns - centre, -1, -2)
-        design += (centre @ self.basis)[:, None]
-        return replace(self, design=design, offset=offset)
+        return replace(self, design=_whitened(columns, self.basis, centre), offset=offset)
+
+    def regress(self, target: Array, weights: Array | None = None) -> Array:
+        """The least-squares coordinates (..., samples, size) for a target (..., samples, rows)."""
+        assert self.design is not None
+        weighted = self.design if weights is None else self.design * weights[..., None, :]
+        gram = self._gram if weights is None else _steadied(weighted @ self.design.mT)
+        if gram.ndim > 2:
+            return np.asarray(np.linalg.solve(gram, weighted @ target[..., None])[..., 0])
+        sums = weighted.dot(target.reshape(-1, target.shape[-1]).T)
+        return _linalg.solve(gram, sums).T.reshape(*target.shape[:-1], self.size)
+
+    @cached_property
+    def _gram(self) -> Array:
+        assert self.design is not None
+        return _steadied(self.design @ self.design.mT)
 
     @property
     def spans_constant(self) -> bool:
@@ -93,6 +106,14 @@ class Block:
             return self
         offset = self.offset[..., positions] if self.offset.ndim else self.offset
         return replace(self, design=self.design[..., positions], offset=offset)
+
+
+def _steadied(gram: Array) -> Array:
+    """With a little more on the diagonal, for a design that has lost rank on some of its rows."""
+    gram = np.ascontiguousarray(gram)
+    diagonal = gram.reshape(*gram.shape[:-2], -1)[..., :: gram.shape[-1] + 1]
+    diagonal += 1e-15 * diagonal.sum(axis=-1, keepdims=True)
+    return gram
 
 
 def unknown_rows(blocks: Sequence[Block]) -> Array:
@@ -129,12 +150,27 @@ def regression_block(
 ) -> Block:
     """A regression whose coordinates move the predictor by ``unit``, in orthogonal directions."""
     held = np.array([fixed.get(name, np.nan) for name in names], dtype=float)
-    free = np.isnan(held)
-    free_names = tuple(name for name in names if name not in fixed)
-    columns = matrix if free.all() else matrix[:, free]
+    free_names = tuple([name for name in names if name not in fixed])
+    columns, offset = _free_and_held(matrix, held, len(free_names))
     basis, centre = _whitening(columns if counted is None else columns[counted], free_names)
-    block = Block(parameter, link, free_names, basis * unit, held=held, centre=centre)
-    return block.with_matrix(matrix)
+    basis = basis * unit
+    design = _whitened(columns, basis, centre)
+    return Block(parameter, link, free_names, basis, offset, design, held, centre)
+
+
+def _free_and_held(matrix: Array, held: Array, size: int) -> tuple[Array, Array]:
+    """The columns of the ``size`` free coefficients, and the offset that the others make."""
+    if size == len(held):
+        return matrix, np.zeros(())
+    free = np.isnan(held)
+    return matrix[..., free], matrix[..., ~free] @ held[~free]
+
+
+def _whitened(columns: Array, basis: Array, centre: Array) -> Array:
+    # Centred first, or a timestamp would cancel against the intercept and lose its digits.
+    design = basis.T @ (columns - centre).mT
+    design += centre.dot(basis)[:, None]
+    return np.asarray(design)
 
 
 def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array]:
@@ -142,17 +178,25 @@ def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array]:
     length, width = matrix.shape
     if not width:
         return np.zeros((0, 0)), np.zeros(0)
-    centring, means = np.eye(width), np.zeros(width)
-    if (matrix[:, 0] == 1).all():  # centre first, or a timestamp would lose its digits
-        means[1:] = matrix[:, 1:].mean(axis=0)
-        centring[0] -= means
+    # With an intercept, centre first, or a timestamp would lose its digits.
+    has_intercept = not np.count_nonzero(matrix[:, 0] != 1)
+    means = matrix.sum(axis=0) / length if has_intercept else np.zeros(width)
+    means[0] = 0
     chunk = max(4096, 4 * width)
-    pieces = [np.linalg.qr(matrix[i : i + chunk] - means, "r") for i in range(0, length, chunk)]
-    stacked = np.vstack([*pieces, np.zeros((width, width))])
-    triangle = np.linalg.qr(stacked, "r") / np.sqrt(length)
-    spread = np.linalg.norm(triangle, axis=0)
+    pieces = [_linalg.qr_triangle(matrix[i : i + chunk] - means) for i in range(0, length, chunk)]
+    triangle = pieces[0] if len(pieces) == 1 else _linalg.qr_triangle(np.vstack(pieces))
+    triangle = triangle / np.copysign(math.sqrt(length), triangle.diagonal())[:, None]
+    _refuse_collinear(triangle, means, names)
+    basis = _linalg.inv(triangle)
+    basis[0] -= means.dot(basis)
+    means[0] = has_intercept
+    return basis, means
+
+
+def _refuse_collinear(triangle: Array, means: Array, names: Sequence[str]) -> None:
+    spread = np.sqrt(np.vecdot(triangle.T, triangle.T))
     noise = 1e-10 * spread + 1e-14 * np.abs(means)
-    for j in np.flatnonzero(np.abs(np.diag(triangle)) <= noise).tolist():
+    for j in (triangle.diagonal() <= noise).nonzero()[0].tolist():
         if spread[j] <= noise[j]:
             raise ValueError(
                 f"{names[j]!r} is constant over these rows, so its effect cannot be estimated; "
@@ -164,5 +208,3 @@ def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array]:
             f"{names[j]!r} is collinear with {listing(others)}: it is a linear combination of "
             "them, so their effects cannot be told apart. Remove one from the formula."
         )
-    basis = centring @ np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
-    return basis, np.r_[(matrix[:, 0] == 1).all(), means[1:]]

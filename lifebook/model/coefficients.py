@@ -1,5 +1,6 @@
 """Naming a model's coefficients, and giving each parameter of its family a block of them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -66,8 +67,8 @@ class Coefficients:
         every = [n for group in names.values() for n in group if n not in offsets]
         self._check_names(every, len(columns.index), weights)
         held = dict(self.fixed) | dict.fromkeys(offsets, 1.0)
-        centre = float(np.mean([outcome.typical.mean() for outcome in outcomes]))
-        spread = float(np.clip(np.mean([outcome.typical.std() for outcome in outcomes]), 1e-4, 3))
+        centre = sum([outcome.centre for outcome in outcomes]) / len(outcomes)
+        spread = min(max(sum(map(_spread, outcomes)) / len(outcomes), 1e-4), 3.0)
         blocks = []
         for k, parameter in enumerate(family.parameters):
             name, power = parameter.name, family.time_powers[k]
@@ -120,3 +121,9 @@ class Coefficients:
                 free = tuple(names[j] for j in columns if names[j] not in self.fixed)
                 result.append(ModelTerm(label, parameter, frozenset(factors), free))
         return tuple(result)
+
+
+def _spread(outcome: Outcome) -> float:
+    """The standard deviation of the typical log times."""
+    centred = outcome.typical - outcome.centre
+    return math.sqrt(centred.dot(centred) / len(centred))

@@ -1,19 +1,21 @@
 """The log-likelihood and its derivatives, for a batch of coordinates and samples at once."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebook._types import Array
 from lifebook.families.base import BaseFamily, Kind
 from lifebook.families.distribution import Distribution
-from lifebook.families.kernels import pairs
+from lifebook.families.kernels import Kernel, pairs
 from lifebook.model.blocks import Block
-from lifebook.model.groups import CELLS, Group, make_groups, pick
+from lifebook.model.groups import CELLS, Group, make_groups
 from lifebook.model.outcomes import Outcome
+from lifebook.model.sums import Layout, Structure, layout
 
 
 class CaseDerivatives(NamedTuple):
@@ -38,24 +40,34 @@ class Likelihood:
     blocks: tuple[Block, ...]
     weights: Array | None = None
 
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return tuple(name for block in self.blocks for name in block.names)
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier pickles also hold what had been derived from the fields, in the form of their day.
+        vars(self).update({field.name: state[field.name] for field in fields(self)})
 
     @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple([name for block in self.blocks for name in block.names])
+
+    @cached_property
+    def _structure(self) -> Structure:
+        return tuple([(block.size, block.design is not None) for block in self.blocks])
+
+    @property
     def slices(self) -> list[slice]:
         """Where each block's coordinates lie in theta."""
-        ends = np.cumsum([block.size for block in self.blocks]).tolist()
-        return [slice(end - block.size, end) for block, end in zip(self.blocks, ends, strict=True)]
+        return layout(self._structure, 0).coordinates
 
     @cached_property
     def links(self) -> tuple[str, ...]:
-        return tuple(block.link.name for block in self.blocks)
+        return tuple([block.link.name for block in self.blocks])
 
     @cached_property
     def bounds(self) -> Array:
         """Lower and upper limits of theta: shape (2, size)."""
-        limits = [block.bounds for block in self.blocks for _ in block.names]
+        limits = [pair for block in self.blocks for pair in [block.bounds] * block.size]
         return np.array(limits).reshape(-1, 2).T
 
     @cached_property
@@ -83,17 +95,21 @@ class Likelihood:
 
     @cached_property
     def n_samples(self) -> int:
-        arrays = [self.weights, *(a for o in self.outcomes for a in (o.y, o.kind, o.y_upper))]
+        arrays = [self.weights]
+        for outcome in self.outcomes:
+            arrays += outcome.y, outcome.kind, outcome.y_upper, outcome.y_entry
         counts = [len(a) for a in arrays if a is not None and a.ndim == 2]
-        counts += [
-            len(b.design) for b in self.blocks if b.design is not None and b.design.ndim == 3
-        ]
+        for block in self.blocks:
+            if block.design is not None and block.design.ndim == 3:
+                counts.append(len(block.design))
+            if block.offset.ndim == 2:
+                counts.append(len(block.offset))
         return max(counts, default=1)
 
     @cached_property
     def centre(self) -> float:
         """The log of a typical time."""
-        return float(np.mean([outcome.typical.mean() for outcome in self.outcomes]))
+        return sum([outcome.centre for outcome in self.outcomes]) / len(self.outcomes)
 
     @cached_property
     def log_jacobians(self) -> Array:
@@ -132,28 +148,27 @@ class Likelihood:
     def to_theta(self, params: Array) -> Array:
         return self._convert(params, "to_theta")
 
+    @np.errstate(all="ignore")
     def _convert(self, values: Array, method: str) -> Array:
-        flat = np.asarray(values, dtype=float).reshape(
-            int(np.prod(np.shape(values)[:-1])), self.size
-        )
+        values = np.asarray(values, dtype=float)
+        flat = values.reshape(math.prod(values.shape[:-1]), self.size)
         parts = zip(self.blocks, self.slices, strict=True)
-        with np.errstate(all="ignore"):
-            converted = [getattr(block, method)(flat[:, part]) for block, part in parts]
-        return np.concatenate(converted, axis=1).reshape(np.shape(values))
+        converted = [getattr(block, method)(flat[:, part]) for block, part in parts]
+        return np.concatenate(converted, axis=1).reshape(values.shape)
 
+    @np.errstate(all="ignore")
     def jacobian(self, theta: Array) -> Array:
         """Derivatives of the reported parameters by theta: (..., size, size)."""
-        flat = np.atleast_2d(theta)
-        result = np.zeros((len(flat), self.size, self.size))
-        with np.errstate(all="ignore"):
-            for block, part in zip(self.blocks, self.slices, strict=True):
-                result[:, part, part] = block.jacobian(flat[:, part])
-        return result.reshape(*theta.shape, self.size)
+        result = np.zeros((*theta.shape, self.size))
+        for block, part in zip(self.blocks, self.slices, strict=True):
+            result[..., part, part] = block.jacobian(theta[..., part])
+        return result
 
     def predictors(self, theta: Array, blocks: Sequence[Block] | None = None) -> list[Array]:
         """Each parameter's predictor: (batch, rows) or (batch, 1); no batch axis for one theta."""
         parts = zip(blocks or self.blocks, self.slices, strict=True)
-        result = [block.predictor(np.atleast_2d(theta)[:, part]) for block, part in parts]
+        flat = theta[None] if theta.ndim == 1 else theta
+        result = [block.predictor(flat[:, part]) for block, part in parts]
         return [p[0] if len(p) == 1 else p for p in result] if theta.ndim == 1 else result
 
     def margin(self, predictors: Sequence[Array], response: int = 0) -> Distribution:
@@ -173,10 +188,6 @@ class Likelihood:
         return make_groups(self.outcomes, self.blocks, self.weights)
 
     @cached_property
-    def _free(self) -> list[int]:
-        return [k for k, block in enumerate(self.blocks) if block.size]
-
-    @cached_property
     def _guarded(self) -> list[int]:
         """Blocks whose link lets the parameter leave its domain."""
         return [
@@ -187,32 +198,59 @@ class Likelihood:
             and block.parameter.domain != "real"
         ]
 
+    @cached_property
+    def _plans(self) -> dict[tuple[int, bool], tuple[Layout, list[tuple[Group, Kernel]]]]:
+        return {}
+
+    def _plan(self, order: int, every: bool = False) -> tuple[Layout, list[tuple[Group, Kernel]]]:
+        """How to add up, and each group's kernel; ``every`` differentiates by all its inputs."""
+        if (order, every) not in self._plans:
+            sums, kernels = layout(self._structure, order), []
+            for group in self._groups:
+                count = len(group.times)
+                wrt = range(count + len(self.blocks)) if every else [count + k for k in sums.free]
+                kernel = self.family.likelihood_kernel(group.pattern, self.links, tuple(wrt), order)
+                kernels.append((group, kernel))
+            self._plans[order, every] = sums, kernels
+        return self._plans[order, every]
+
     def _pieces(
         self, theta: Array, samples: Array | None, order: int, every: bool = False
-    ) -> Iterator[tuple[Group, slice, Array, list[Array | None], list[Array]]]:
-        """Run the kernels piece by piece; ``every`` differentiates by all their inputs."""
-        if samples is None:
+    ) -> Iterator[tuple[Group, slice | int, tuple[int, ...], Sequence[Array]]]:
+        """Run the kernels piece by piece: a group, its rows of theta, their shape, the results."""
+        sums, kernels = self._plan(order, every)
+        if samples is None and self.n_samples > 1:
             samples = np.arange(len(theta))
-        for group in self._groups:
-            count = len(group.times)
-            wrt = range(count + len(self.blocks)) if every else [count + k for k in self._free]
-            kernel = self.family.likelihood_kernel(group.pattern, self.links, tuple(wrt), order)
-            step = max(1, CELLS // group.width)
+        for whole, kernel in kernels:
+            step = CELLS // whole.width
             for first in range(0, len(theta), step):
-                part = slice(first, first + step)
-                chosen = samples[part]
-                designs = [None if d is None else pick(d, chosen) for d in group.designs]
-                predictors = [
-                    _predictor(block, theta[part, where], design, pick(offset, chosen))
-                    for block, where, design, offset in zip(
-                        self.blocks, self.slices, designs, group.offsets, strict=True
-                    )
-                ]
-                results = list(kernel(*(pick(t, chosen) for t in group.times), *predictors))
+                # A lone point goes without a batch axis, since broadcasting would double its cost.
+                part = first if len(theta) == 1 else slice(first, first + step)
+                points, group = theta[part], whole
+                if samples is not None and self.n_samples > 1:
+                    group = whole.of_samples(samples[part])
+                predictors = self._group_predictors(points, group, sums)
+                results = kernel(*group.times, *predictors)
                 for k in self._guarded:
-                    results[0] = np.where(predictors[k] > 0, results[0], np.nan)
-                yield group, part, chosen, designs, results
+                    results = np.where(predictors[k] > 0, results[0], np.nan), *results[1:]
+                yield group, part, points.shape[:-1], results
 
+    def _group_predictors(self, theta: Array, group: Group, sums: Layout) -> list[Array]:
+        predictors = list(group.offsets)
+        moves = theta if self._units is None else theta * self._units
+        for k in sums.free:
+            where, span = sums.coordinates[k], sums.designs[k]
+            if span is None:
+                predictors[k] = moves[where.start] if theta.ndim == 1 else moves[:, where]
+                continue
+            if group.columns.ndim == 2:
+                linear = theta[..., where].dot(group.columns[span])
+            else:
+                linear = (theta[:, None, where] @ group.columns[:, span])[:, 0]
+            predictors[k] = linear + predictors[k] if predictors[k].ndim else linear
+        return predictors
+
+    @np.errstate(all="ignore")
     def evaluate(
         self, theta: Array, order: int = 0, samples: Array | None = None
     ) -> tuple[Array, Array, Array]:
@@ -221,52 +259,41 @@ class Likelihood:
         Row i of theta meets sample ``samples[i]``, by default sample i. The value is -inf where
         the likelihood is undefined.
         """
-        batch, free = len(theta), self._free
-        value, gradient = np.zeros(batch), np.zeros((batch, self.size))
-        hessian = np.zeros((batch if order == 2 else 0, self.size, self.size))
-        with np.errstate(all="ignore"):
-            for group, part, chosen, designs, results in self._pieces(theta, samples, order):
-                results = _weighted(results, group, chosen)
-                ones = np.ones(group.width)
-                value[part] += results[0] @ ones
-                for k, first in zip(free, results[1:], strict=False):
-                    gradient[part, self.slices[k]] += _project(first, designs[k], ones)
-                for (i, j), second in zip(pairs(len(free)), results[1 + len(free) :], strict=False):
-                    k, m = free[i], free[j]
-                    hessian[part, self.slices[k], self.slices[m]] += _sandwich(
-                        designs[k], second, designs[m], ones
-                    )
-            value[~np.isfinite(value)] = -np.inf
-            if order == 2:
-                hessian = np.where(self._upper, hessian, hessian.transpose(0, 2, 1))
-                hessian *= self._units[:, None] * self._units
-            return value, gradient * self._units, hessian
+        sums, (count, size) = self._plan(order)[0], theta.shape
+        table = np.zeros((count, *sums.shape))
+        for group, part, batch, results in self._pieces(theta, samples, order):
+            table[part] += sums.table(results, group, batch)
+        table = table.reshape(count, math.prod(sums.shape))
+        value = table[:, 0].copy()
+        value[~np.isfinite(value)] = -np.inf
+        gradient = table.take(sums.gradient, 1) if order else np.zeros((count, size))
+        hessian = table.take(sums.hessian, 1) if order == 2 else np.zeros((0, size, size))
+        if (units := self._units) is not None:
+            return value, gradient * units, hessian * (units[:, None] * units)
+        return value, gradient, hessian
 
     @cached_property
-    def _upper(self) -> Array:
-        positions = np.arange(self.size)
-        return positions[:, None] <= positions
+    def _units(self) -> Array | None:
+        """How far the predictor of a block without a design moves per unit of its coordinate.
 
-    @cached_property
-    def _units(self) -> Array:
-        """How far the predictor of a block without a design moves per unit of its coordinate."""
-        units = np.ones(self.size)
-        for block, part in zip(self.blocks, self.slices, strict=True):
-            if block.design is None:
-                units[part] = np.diag(block.basis)
-        return units
+        None if it is 1 for all of them.
+        """
+        units = [
+            block.basis.item() if block.design is None else 1.0
+            for block in self.blocks
+            for _ in block.names
+        ]
+        return np.array(units) if set(units) - {1.0} else None
 
+    @np.errstate(all="ignore")
     def cases(self, theta: Array, samples: Array | None = None) -> Array:
         """Each case's unweighted log-likelihood: (batch, rows), or (rows,) for one theta."""
         flat = np.atleast_2d(theta)
         result = np.zeros((len(flat), self.n_rows + 1))
-        with np.errstate(all="ignore"):
-            for group, part, chosen, _, (value,) in self._pieces(flat, samples, 0):
-                where = np.arange(len(chosen))[:, None], pick(group.rows, chosen)
-                if len(group.rows) == 1:
-                    result[part, group.rows[0]] += -value if group.is_entry else value
-                else:
-                    result[part][where] += -value if group.is_entry else value
+        for group, part, _, (value,) in self._pieces(flat, samples, 0):
+            rows = group.rows
+            where = (..., rows) if rows.ndim == 1 else (np.arange(len(rows))[:, None], rows)
+            result[part][where] += -value if group.is_entry else value
         result = np.where(np.isfinite(result), result, -np.inf)[:, :-1]
         return result[0] if theta.ndim == 1 else result
 
@@ -276,8 +303,8 @@ class Likelihood:
         first, second = np.zeros((size, length)), np.zeros((size, size, length))
         mixed = np.zeros((len(self.outcomes), 2, size, length))
         with np.errstate(all="ignore"):
-            for group, _, _, _, results in self._pieces(theta[None], None, 2, every=True):
-                rows, count = group.rows[0], len(group.times)
+            for group, _, _, results in self._pieces(theta[None], None, 2, every=True):
+                rows, count = group.rows, len(group.times)
                 flat = [np.ravel(result) * (-1 if group.is_entry else 1) for result in results]
                 for k in range(size):
                     first[k, rows] += flat[1 + count + k]
@@ -304,40 +331,3 @@ class Likelihood:
             if block.size
         ]
         return np.concatenate(columns).T
-
-
-def _predictor(block: Block, theta: Array, design: Array | None, offset: Array) -> Array:
-    if not block.size:
-        return offset
-    if design is None:
-        return np.asarray(theta * block.basis)
-    linear = theta @ design[0] if len(design) == 1 else (theta[:, None, :] @ design)[:, 0]
-    return np.asarray(linear + offset if offset.ndim else linear)
-
-
-def _weighted(results: list[Array], group: Group, samples: Array) -> list[Array]:
-    """The kernel's results at full shape, times the weights."""
-    shape = (len(samples), group.width)
-    if group.weights is None:
-        return [r if getattr(r, "shape", ()) == shape else r + np.zeros(shape) for r in results]
-    weights = np.broadcast_to(pick(group.weights, samples), shape)
-    weighted = [result * weights for result in results]
-    if np.isfinite(weighted[0].sum() + weighted[-1].sum()):
-        return weighted
-    return [np.where(weights == 0, 0, result) for result in weighted]
-
-
-def _project(values: Array, design: Array | None, ones: Array) -> Array:
-    if design is None:
-        return np.asarray(values @ ones)[:, None]
-    if len(design) == 1:
-        return np.asarray(values @ design[0].T)
-    return np.asarray(design @ values[:, :, None])[..., 0]
-
-
-def _sandwich(left: Array | None, values: Array, right: Array | None, ones: Array) -> Array:
-    if right is None:
-        return _project(values, left, ones)[:, :, None]
-    if left is None:
-        return _project(values, right, ones)[:, None, :]
-    return np.asarray((left * values[:, None, :]) @ right.transpose(0, 2, 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,11 @@ class Outcome:
         middle = np.minimum((self.y + self.y_upper) / 2, self.y + 3)
         return np.where(self.kind == Kind.INTERVAL, middle, self.y)
 
+    @cached_property
+    def centre(self) -> float:
+        """The mean of the typical log times."""
+        return float(self.typical.sum()) / self.typical.size
+
     def same_as(self, other: "Outcome") -> bool:
         entries = [
             np.full(part.y.shape, -np.inf) if part.y_entry is None else part.y_entry
@@ -66,7 +72,7 @@ class Outcome:
 
 
 def _refuse(bad: Array, index: pd.Index, problem: str, remedy: str) -> None:
-    if bad.any():
+    if np.count_nonzero(bad):
         raise ValueError(f"{problem} in {rows(index[bad])}. {remedy}")
 
 
@@ -79,6 +85,8 @@ def read_outcome(
     entry: Array | None = None,
 ) -> Outcome:
     """Check the times of one response and sort them into kinds of observation."""
+    if upper is None and entry is None and 0 < time.min() <= time.max() < np.inf:
+        return Outcome(np.log(time), _exact_or_right(len(time), seen))
     _refuse(time < 0, index, f"The time {name!r} is negative", "Correct or remove them.")
     _refuse(
         np.isinf(time),
@@ -98,7 +106,7 @@ def read_outcome(
             if seen is None or seen[time == 0].any()
             else "Each is censored at once, but its other response is not; remove them.",
         )
-        kind = np.ones(len(time), np.int8) if seen is None else seen.astype(np.int8)
+        kind = _exact_or_right(len(time), seen)
     else:
         upper = np.where(np.isnan(upper), np.inf, upper)
         _refuse(upper < time, index, f"The upper bound is below {name!r}", "Are they swapped?")
@@ -124,14 +132,19 @@ def read_outcome(
         )
 
 
+def _exact_or_right(length: int, seen: Array | None) -> Array:
+    return np.ones(length, np.int8) if seen is None else seen.astype(np.int8)
+
+
 def require_events(name: str, outcome: Outcome, weights: Array | None) -> None:
     kind = outcome.kind if weights is None else outcome.kind[weights > 0]
-    if (kind == Kind.RIGHT).all():
+    counts = np.bincount(kind, minlength=len(Kind)).tolist()
+    if counts[Kind.RIGHT] == len(kind):
         raise ValueError(
             f"There are no events: every time in {name!r} is right-censored, so the likelihood "
             "rises for ever as lifetimes grow. Check that the event is coded 1 or True."
         )
-    if (kind == Kind.LEFT).all():
+    if counts[Kind.LEFT] == len(kind):
         raise ValueError(
             f"Every time in {name!r} is left-censored, so the likelihood rises for ever as "
             "lifetimes shrink. Check the lower bounds."
