@@ -15,7 +15,7 @@ QUICK := lifebook tests/released tests/tools/test_book.py \
 	$(addprefix tests/diagnostics/test_,local.py residual.py) \
 	tests/inference/bayes/test_convergence.py tests/io/test_export.py tests/studies/test_statistics.py
 
-.PHONY: book test quick arithmetic lint lab refresh student bench
+.PHONY: book test quick arithmetic lint lab refresh student bench homework marks
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -51,6 +51,17 @@ refresh: $(READY)
 
 student: $(READY)
 	$(BIN)/python -m tools student
+
+# These settings travel in the environment, as typed, so that no shell or make reads a $ or a quote.
+SETTINGS := CLASS SEED FOLDER ONLY REDO ID_COLUMN NAME_COLUMN ENCODING LIMIT AGAIN
+unexport $(SETTINGS)
+$(foreach s,$(SETTINGS),$(eval homework marks: export LIFEBOOK_COURSE_$s := $$(value $s)))
+
+homework: $(COURSE)
+	$(BIN)/python -m tools.homework write
+
+marks: $(COURSE)
+	$(BIN)/python -m tools.homework mark
 
 bench: $(READY)
 	$(BIN)/python -m pip install -q -e '.[bench]'

@@ -2,7 +2,7 @@ title: lifebook
 author: The lifebook authors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, ".*", notebooks, "**.ipynb_checkpoints"]
+exclude_patterns: [_build, ".*", course, notebooks, "**.ipynb_checkpoints"]
 
 repository:
   # The one setting for the book's home. With a GitHub address here, pages gain buttons for

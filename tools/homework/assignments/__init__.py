@@ -1,0 +1,1 @@
+"""The book's six assignments. These files hold the solutions."""
