@@ -10,17 +10,23 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 
 import nbformat
 import pybtex.database
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
+from sphinx_external_toc.parsing import parse_toc_yaml
 
-from tools import ROOT, notebooks
+from tools import ROOT, backstage, notebooks
 from tools.markdown import Directive, Index, NoValueError, Translator, blocks
 
 ASSETS = {".png", ".svg", ".jpg", ".csv", ".tsv", ".xlsx", ".json"}
+OWN_RUN = (
+    "*The figures in this text come from the book's own run. They stay as they are when you change "
+    "a cell, and those that rest on random draws may differ a little from yours.*"
+)
 STUDENT_README = """\
 # lifebook: the student notebooks
 
@@ -39,13 +45,35 @@ whether your answer is right.
 """
 
 
-def _pages(root: Path) -> dict[str, NotebookNode]:
-    """Read every page under book/ as a notebook, by its name in the table of contents."""
+def _reading_order(root: Path) -> list[str]:
+    contents = parse_toc_yaml(root / "_toc.yml")
+
+    def walk(name: str) -> list[str]:
+        return [name, *(page for child in contents[name].child_files() for page in walk(child))]
+
+    return walk(contents.root.docname)
+
+
+def read_pages(root: Path) -> dict[str, NotebookNode]:
+    """Read every page under book/ as a notebook, named and ordered as in the table of contents."""
     pages = {path: notebooks.read(path) for path in notebooks.find(root)}
-    for path in sorted(root.glob("book/**/*.md")):
+    for path in notebooks.find(root, "*.md"):
         text = re.sub(r"\A---\n.*?\n---\n", "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
         pages[path] = new_notebook(cells=[new_markdown_cell(text)])
-    return {p.relative_to(root).with_suffix("").as_posix(): page for p, page in pages.items()}
+    named = {p.relative_to(root).with_suffix("").as_posix(): page for p, page in pages.items()}
+    return {name: named[name] for name in _reading_order(root) if name in named} | named
+
+
+def _prose(page: NotebookNode) -> str:
+    return "\n\n".join(cell.source for cell in page.cells if cell.cell_type == "markdown")
+
+
+def index_of(pages: dict[str, NotebookNode], root: Path) -> Index:
+    """Gather all that one page may quote from another."""
+    index = Index(dict(pybtex.database.parse_file(root / "book" / "references.bib").entries))
+    for name, page in pages.items():
+        index.add(name, _prose(page), _glued(page))
+    return index
 
 
 def _glued(page: NotebookNode) -> dict[str, str]:
@@ -57,7 +85,7 @@ def _glued(page: NotebookNode) -> dict[str, str]:
     }
 
 
-def _parts(page: NotebookNode) -> Iterator[tuple[NotebookNode | None, bool]]:
+def parts(page: NotebookNode) -> Iterator[tuple[NotebookNode | None, bool]]:
     """Yield cells, each with whether it is part of a solution; None opens a solution."""
     solving = False
     for cell in page.cells:
@@ -65,21 +93,29 @@ def _parts(page: NotebookNode) -> Iterator[tuple[NotebookNode | None, bool]]:
             yield deepcopy(cell), solving
             continue
         pending: list[str] = []
+        prose = partial(new_markdown_cell, metadata=cell.metadata)
         for block in blocks(cell.source):
             if isinstance(block, Directive) and block.name.startswith("solution"):
-                yield new_markdown_cell("\n".join(pending)), solving
+                yield prose("\n".join(pending)), solving
                 pending, solving = [], block.name == "solution-start"
                 if block.name != "solution-end":
                     yield None, True
                     yield new_markdown_cell(block.body), True
             else:
                 pending.append(block if isinstance(block, str) else block.source)
-        yield new_markdown_cell("\n".join(pending)), solving
+        yield prose("\n".join(pending)), solving
+
+
+def _say_below_title(cells: list[NotebookNode], note: str) -> None:
+    first = next(cell for cell in cells if cell.cell_type == "markdown")
+    title = re.search(r"^# .+$", first.source, re.MULTILINE)
+    end = title.end() if title else 0
+    first.source = f"{first.source[:end]}\n\n{note}\n\n{first.source[end:].lstrip()}".strip()
 
 
 def _copy(page: NotebookNode, translator: Translator, student: bool) -> NotebookNode:
     cells: list[NotebookNode] = []
-    for cell, solving in _parts(page):
+    for cell, solving in parts(page):
         if solving and student:
             continue
         if cell is None:
@@ -90,21 +126,22 @@ def _copy(page: NotebookNode, translator: Translator, student: bool) -> Notebook
             cell.source = translator.translate(cell.source)
         elif cell.cell_type == "code":
             cell.outputs = [o for o in cell.outputs if "scrapbook" not in o.get("metadata", {})]
-            if {"hide-input", "remove-input", "remove-cell"} & set(cell.metadata.get("tags", [])):
+            if backstage.is_hidden(cell):
                 cell.metadata["jupyter"] = {"source_hidden": True}
         if cell.source.strip():
-            cell.id = f"cell-{len(cells)}"
             cells.append(cell)
+    cells = backstage.trimmed(cells)
+    if "{glue" in _prose(page):
+        _say_below_title(cells, OWN_RUN)
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{number}"
     return new_notebook(cells=cells, metadata=page.metadata | {"kernelspec": notebooks.KERNEL})
 
 
 def make(student: bool = False, root: Path = ROOT) -> dict[str, str]:
     """Return the text of every page's copy, by its path under the notebooks' folder."""
-    pages = _pages(root)
-    index = Index(dict(pybtex.database.parse_file(root / "book" / "references.bib").entries))
-    for name, page in pages.items():
-        prose = "\n\n".join(cell.source for cell in page.cells if cell.cell_type == "markdown")
-        index.add(name, prose, _glued(page))
+    pages = read_pages(root)
+    index = index_of(pages, root)
     executed: set[str] = set()
 
     def translated(name: str) -> NotebookNode:
@@ -126,7 +163,7 @@ def make(student: bool = False, root: Path = ROOT) -> dict[str, str]:
 
 
 def _assets(root: Path) -> list[Path]:
-    return sorted(path for path in root.glob("book/**/*") if path.suffix in ASSETS)
+    return [path for path in notebooks.find(root, "*") if path.suffix in ASSETS]
 
 
 def write(folder: Path, root: Path = ROOT) -> list[str]:
@@ -150,7 +187,7 @@ def write(folder: Path, root: Path = ROOT) -> list[str]:
     return kept
 
 
-def write_student_zip(path: Path) -> None:
+def write_student_zip(path: Path, root: Path = ROOT) -> None:
     """Write the notebooks without solutions, with the package and its data."""
     pins = re.sub(r"(?m)^(-e |#).*\n", "", (ROOT / "requirements.txt").read_text(encoding="utf-8"))
     files: dict[str, str | bytes] = {
@@ -158,9 +195,9 @@ def write_student_zip(path: Path) -> None:
         "requirements.txt": "-c constraints.txt\n-e .[book]\n",
         "constraints.txt": pins,
     }
-    files |= {f"notebooks/{name}": text for name, text in make(student=True).items()}
-    for asset in _assets(ROOT):
-        files[f"notebooks/{asset.relative_to(ROOT / 'book').as_posix()}"] = asset.read_bytes()
+    files |= {f"notebooks/{name}": text for name, text in make(True, root).items()}
+    for asset in _assets(root):
+        files[f"notebooks/{asset.relative_to(root / 'book').as_posix()}"] = asset.read_bytes()
     for pattern in ("pyproject.toml", "LICENSE", "lifebook/**/*.*", "data/**/*.*"):
         for source in ROOT.glob(pattern):
             if source.is_file() and source.suffix not in (".pyc", ".rda"):

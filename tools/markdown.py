@@ -19,6 +19,7 @@ ROLE = re.compile(r"\{([\w:-]+)\}`([^`]+)`")
 TARGET = re.compile(r"^\(([\w:.-]+)\)=[ \t]*$\n?", re.MULTILINE)
 EQUATION = re.compile(r"\s*\$\$[ \t]*\(([\w:.-]+)\)[ \t]*$", re.MULTILINE)
 PAGE_LINK = re.compile(r"\]\(([^):#\s]+)\.(?:md|ipynb)(#[^)]*)?\)")
+DEFINITION = re.compile(r"^(\S.*)\n((?:(?: +.*)?(?:\n|$))+)", re.MULTILINE)
 ADMONITIONS = {"admonition", "note", "tip", "hint", "important", "seealso"}
 WARNINGS = {"warning", "caution", "attention", "danger"}
 
@@ -72,19 +73,31 @@ class Index:
     titles: dict[str, str] = field(default_factory=dict)
     labels: dict[str, tuple[str, str]] = field(default_factory=dict)
     glued: dict[str, dict[str, str]] = field(default_factory=dict)
+    equations: int = 0
 
     def add(self, page: str, text: str, glued: dict[str, str]) -> None:
-        """Record a page's title, its labels with the words that stand for them, and its figures."""
+        """Record a page's title, its labels with the words that stand for them, and its figures.
+
+        Add the pages in the book's order, since the equations are numbered through the book.
+        """
         title = re.search(r"^# +(.+)$", text, re.MULTILINE)
         self.titles[page], self.glued[page] = title[1] if title else page, glued
         for target in TARGET.finditer(text):
             heading = re.match(r"\s*#+ +(.+)", text[target.end() :])
             self.labels[target[1]] = page, heading[1] if heading else self.titles[page]
-        for number, label in enumerate(EQUATION.findall(text), 1):
-            self.labels[label] = page, f"({number})"
-        exercises = [b for b in blocks(text) if isinstance(b, Directive) and _is_exercise(b)]
-        for number, exercise in enumerate(exercises, 1):
+        for label in EQUATION.findall(text):
+            self.equations += 1
+            self.labels[label] = page, f"({self.equations})"
+        directives = [block for block in blocks(text) if isinstance(block, Directive)]
+        for glossary in (block for block in directives if block.name == "glossary"):
+            for term, _ in DEFINITION.findall(glossary.body):
+                self.labels[_term_label(term)] = page, term
+        for number, exercise in enumerate(filter(_is_exercise, directives), 1):
             self.labels[exercise.options.get("label", "")] = page, f"Exercise {number}"
+
+
+def _term_label(term: str) -> str:
+    return "term-" + re.sub(r"\W+", "-", term.lower()).strip("-")
 
 
 def _is_exercise(directive: Directive) -> bool:
@@ -99,10 +112,11 @@ def _citation(entry: Entry) -> tuple[str, str]:
 
 @dataclass
 class Translator:
-    """Translates the Markdown of one page."""
+    """Translates the Markdown of one page. Unless ``linked``, a reference is just its words."""
 
     index: Index
     page: str
+    linked: bool = True
 
     def translate(self, text: str) -> str:
         """Return plain Markdown for a piece of MyST."""
@@ -114,6 +128,8 @@ class Translator:
         return posixpath.normpath(path).lstrip("/")
 
     def _link(self, text: str, page: str, anchor: str = "") -> str:
+        if not self.linked:
+            return text
         if page == self.page and anchor:
             return f"[{text}](#{anchor})"
         path = posixpath.relpath(page, posixpath.dirname(self.page)) + ".ipynb"
@@ -163,6 +179,8 @@ class Translator:
             return self.index.labels.get(target, ("", target))[1]
         if name in ("ref", "numref"):
             return self._reference(text, target)
+        if name == "term":
+            return self._reference(text or target, _term_label(target))
         if name == "math":
             return f"${content}$"
         if name.startswith("py:") or name in ("func", "class", "meth", "mod", "attr"):
@@ -183,8 +201,10 @@ class Translator:
             )
             return "\n".join(f"- {entry.text.render_as('html')}" for entry in entries)
         if name == "glossary":
-            terms = re.findall(r"^(\S.*)\n((?:(?: +.*)?(?:\n|$))+)", block.body, re.MULTILINE)
-            entries = [f"**{term}**: {textwrap.dedent(text).lstrip(': ')}" for term, text in terms]
+            entries = [
+                f'<a id="{_term_label(term)}"></a>**{term}**: {textwrap.dedent(text).lstrip(": ")}'
+                for term, text in DEFINITION.findall(block.body)
+            ]
             return self.translate("\n\n".join(entries))
         if name == "api":
             return "In a notebook, `help(lb.Model)` or `lb.Model?` shows the entry for any name."

@@ -45,9 +45,9 @@ class NotebookError(Exception):
     """A notebook failed to run, or is not fit to be saved."""
 
 
-def find(root: Path = ROOT) -> list[Path]:
-    """List the book's notebooks."""
-    return sorted(p for p in root.glob("book/**/*.ipynb") if ".ipynb_checkpoints" not in p.parts)
+def find(root: Path = ROOT, pattern: str = "*.ipynb") -> list[Path]:
+    """List the book's notebooks, or other files, without the checkpoints that JupyterLab keeps."""
+    return sorted(p for p in root.glob(f"book/**/{pattern}") if ".ipynb_checkpoints" not in p.parts)
 
 
 def read(path: Path) -> NotebookNode:
@@ -135,13 +135,21 @@ def execute_all(
         yield from pool.map(timed, sorted(paths, key=lambda path: -path.stat().st_size))
 
 
-def _write(notebook: NotebookNode, path: Path) -> None:
-    """Write a notebook with only the metadata that means something, and stable cell ids."""
+def tidy(notebook: NotebookNode) -> None:
+    """Leave a notebook only the metadata that means something."""
     kept = {
         key: notebook.metadata[key] for key in ("lifebook", "mystnb") if key in notebook.metadata
     }
     language = {"name": "python", "pygments_lexer": "ipython3"}
     notebook.metadata = nbformat.from_dict(kept | {"kernelspec": KERNEL, "language_info": language})
+    for cell in notebook.cells:
+        for key in set(cell.metadata) - {"tags", "mystnb", outputs.ERRORS}:
+            del cell.metadata[key]
+
+
+def _write(notebook: NotebookNode, path: Path) -> None:
+    """Write a tidy notebook with stable cell ids."""
+    tidy(notebook)
     notebook.nbformat_minor = 5
     seen = set()
     for cell in notebook.cells:
@@ -149,8 +157,6 @@ def _write(notebook: NotebookNode, path: Path) -> None:
         while cell.id in seen:
             cell.id += "-"
         seen.add(cell.id)
-        for key in set(cell.metadata) - {"tags", "mystnb", outputs.ERRORS}:
-            del cell.metadata[key]
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 

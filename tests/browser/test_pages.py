@@ -4,7 +4,7 @@ import re
 import pytest
 from sphinx_external_toc.parsing import parse_toc_yaml
 
-from tools import ROOT
+from tools import ROOT, copies
 from tools.browser import page_problems, settle, tab
 
 PAGES = sorted(parse_toc_yaml(ROOT / "_toc.yml"))
@@ -29,6 +29,16 @@ def test_a_slider_changes_its_curve_without_a_kernel(browser, built_book):
         )
         assert before and len(figure.evaluate(curves)) == len(before)
     assert errors == []
+
+
+def test_copies_number_their_equations_as_the_pages_do(built_book):
+    numbered = 0
+    for name, text in copies.make().items():
+        page = (built_book / "book" / name).with_suffix(".html").read_text(encoding="utf-8")
+        numbers = re.findall(r'class="eqno">\((\d+)\)', page)
+        assert re.findall(r"\\tag\{(\d+)\}", text) == numbers, name
+        numbered += len(numbers)
+    assert numbered > 40
 
 
 def test_downloads_are_plain_markdown(built_book):

@@ -27,7 +27,7 @@ def stored_labels(path):
 
 
 def test_every_page_is_in_the_table_of_contents():
-    pages = [*NOTEBOOKS, *ROOT.glob("book/**/*.md")]
+    pages = [*NOTEBOOKS, *notebooks.find(pattern="*.md")]
     names = {path.relative_to(ROOT).with_suffix("").as_posix() for path in pages}
     assert names == set(parse_toc_yaml(ROOT / "_toc.yml"))
 

@@ -11,12 +11,13 @@ import pytest
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-from tools import ROOT, copies, notebooks
+from tools import ROOT, backstage, copies, notebooks
 
 OPENING = """(start)=
 # Title
 
 {cite:t}`vigas2017` saw {glue}`n`; see {doc}`/book/part/other`, {eq}`h` and {ref}`it <far>`.
+Some are {term}`at risk <Risk set>`.
 
 $$
 h = 1
@@ -40,6 +41,20 @@ How many?
 ```
 
 SECRET prose"""
+OTHER = """# Other
+
+(far)=
+## Far
+
+$$
+g = 2
+$$ (g)
+
+```{glossary}
+risk set
+  Those still observed.
+```
+"""
 CLOSING = "```{solution-end}\n```\n\n```{solution} count\nSECRET too\n```\n\n## After"
 
 
@@ -47,6 +62,7 @@ CLOSING = "```{solution-end}\n```\n\n```{solution} count\nSECRET too\n```\n\n## 
 def root(tmp_path):
     (tmp_path / "book" / "part").mkdir(parents=True)
     shutil.copy(ROOT / "book" / "references.bib", tmp_path / "book")
+    (tmp_path / "_toc.yml").write_text("root: book/page\nentries: [file: book/part/other]\n")
     scrap = {"scrapbook": {"name": "n"}}
     glued = new_output("display_data", {"application/papermill.record/text/plain": "'103'"})
     glued.metadata = nbformat.from_dict(scrap)
@@ -57,7 +73,7 @@ def root(tmp_path):
         new_markdown_cell(CLOSING),
     ]
     nbformat.write(new_notebook(cells=cells), tmp_path / "book" / "page.ipynb")
-    (tmp_path / "book" / "part" / "other.md").write_text("# Other\n\n(far)=\n## Far\n")
+    (tmp_path / "book" / "part" / "other.md").write_text(OTHER)
     return tmp_path
 
 
@@ -76,6 +92,39 @@ def test_myst_becomes_plain_markdown(root):
         "#### Solution\nSECRET prose\nSECRET = 103",
     ):
         assert expected in text
+
+
+def test_a_copy_says_whose_figures_it_quotes_and_links_to_the_glossary(root):
+    made = {name: sources(text) for name, text in copies.make(root=root).items()}
+    assert f"# Title\n\n{copies.OWN_RUN}\n\nVigas" in made["page.ipynb"]
+    assert copies.OWN_RUN not in made["part/other.ipynb"]
+    assert "[at risk](part/other.ipynb#term-risk-set)" in made["page.ipynb"]
+    assert '<a id="term-risk-set"></a>**risk set**: Those' in made["part/other.ipynb"]
+
+
+def test_equations_are_numbered_through_the_book_in_its_order(root):
+    assert "g = 2 \\tag{2}" in sources(copies.make(root=root)["part/other.ipynb"])
+    (root / "_toc.yml").write_text("root: book/part/other\nentries: [file: book/page]\n")
+    text = sources(copies.make(root=root)["page.ipynb"])
+    assert "h = 1 \\tag{2}" in text and ", (2) and" in text
+
+
+@pytest.mark.parametrize(
+    ("tag", "source", "left"),
+    [
+        ("remove-cell", "low, high = limits()\nglue(\n    low=low,\n)", None),
+        ("remove-cell", "used = 1\nglue(n=used)", f"{backstage.PREPARES}\nused = 1"),
+        ("remove-cell", "table['x'] = 1\nglue(n=1)", f"{backstage.PREPARES}\ntable['x'] = 1"),
+        ("remove-cell", "glue(n=1); used = 1", f"{backstage.PREPARES}\nglue(n=1); used = 1"),
+        ("remove-cell", "a = 1\nglue(a=a)\nholds(a)", f"{backstage.CHECKS}\na = 1\nholds(a)"),
+        ("hide-input", "glue(n=1)\nchart", "chart"),
+        ("hide-input", "unshown()\nglue(n=1)", "unshown()\nglue(n=1)"),
+        ("shown", "glue(n=1)\nchart", "glue(n=1)\nchart"),
+    ],
+)
+def test_glue_leaves_hidden_cells_and_takes_nothing_needed_with_it(tag, source, left):
+    cells = [new_code_cell(source, metadata={"tags": [tag]}), new_code_cell("print(used)")]
+    assert [c.source for c in backstage.trimmed(cells)[:-1]] == ([left] if left else [])
 
 
 def test_a_figure_that_was_not_saved_is_computed_or_fails(root, monkeypatch):
@@ -136,6 +185,10 @@ def test_the_student_zip_runs_elsewhere(unpacked):
     for path in folder.glob("notebooks/**/*.ipynb"):
         code = [c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
         assert not re.search(r"\bsolution\(", "\n".join(code)), path
+    # Every term of the glossary that a page links to is there.
+    texts = [sources(path.read_text("utf-8")) for path in folder.glob("notebooks/**/*.ipynb")]
+    linked = set(re.findall(r"#(term-[\w-]+)\)", "".join(texts)))
+    assert linked and linked <= set(re.findall(r'<a id="(term-[\w-]+)"', "".join(texts)))
     lint = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "notebooks"]
     undefined = subprocess.run(lint, cwd=folder, capture_output=True, text=True)
     assert undefined.returncode == 0, undefined.stdout
