@@ -15,7 +15,7 @@ QUICK := lifebook tests/released tests/tools/test_book.py \
 	$(addprefix tests/diagnostics/test_,local.py residual.py) \
 	tests/inference/bayes/test_convergence.py tests/io/test_export.py tests/studies/test_statistics.py
 
-.PHONY: book test quick arithmetic lint lab refresh student bench homework marks
+.PHONY: book test quick arithmetic lint lab slides edit refresh student bench homework marks
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -45,6 +45,12 @@ lint: $(READY)
 
 lab: $(READY)
 	$(BIN)/python -m tools lab
+
+slides: $(COURSE)
+	$(BIN)/python -m tools slides $(WEEK)
+
+edit: $(COURSE)
+	$(BIN)/python -m tools edit
 
 refresh: $(READY)
 	$(BIN)/python -m tools refresh $(NOTEBOOKS)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
-from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
 
-from tools import ROOT, arithmetic, copies, notebooks
+from tools import ROOT, arithmetic, copies, editing, launch, notebooks
 
 EXISTING = click.Path(exists=True, dir_okay=False, path_type=Path)
 ANY_PATH = click.Path(path_type=Path)
@@ -22,6 +22,19 @@ def _report(problems: list[str]) -> None:
         click.echo(f"PROBLEM: {problem}")
     if problems:
         raise SystemExit(1)
+
+
+def _require(module: str) -> None:
+    if find_spec(module) is None:
+        install = "python -m pip install -r requirements-course.txt"
+        raise click.ClickException(f"This needs {module}. Install it with: {install}")
+
+
+def _refresh_edited() -> None:
+    """Copies quote a page's saved figures and answers, which an edit to its code may outdate."""
+    if edited := editing.awaiting_refresh():
+        click.echo("Running the pages whose code was edited.")
+        _report(notebooks.refresh(edited))
 
 
 @click.group()
@@ -115,20 +128,58 @@ def preview(page: Path, text_file: Path | None, views: tuple[str, ...], browser:
 @click.option("--open/--no-open", "start", default=True, help="Start JupyterLab afterwards.")
 def lab(start: bool) -> None:
     """Write the pages to notebooks/ in plain Markdown, and open JupyterLab there."""
+    _refresh_edited()
     folder = ROOT / "notebooks"
     for name in copies.write(folder):
         click.echo(f"kept your notebooks/{name}; delete it to get the book's version")
     if start:
-        command = [sys.executable, "-m", "jupyterlab", "intro.ipynb"]
-        is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-        with suppress(KeyboardInterrupt):
-            raise SystemExit(subprocess.call(command + ["--allow-root"] * is_root, cwd=folder))
+        raise SystemExit(launch.jupyterlab("lab", folder, "/lab/tree/intro.ipynb"))
+
+
+@main.command()
+def edit() -> None:
+    """Open the book's source in JupyterLab, with its MyST and mathematics rendered."""
+    _require("jupyterlab_myst")
+    status = launch.jupyterlab("edit", ROOT / "book", "/lab/tree/intro.ipynb")
+    if edited := [os.path.relpath(path) for path in editing.awaiting_refresh()]:
+        click.echo(
+            f"You changed code. Save its results: make refresh NOTEBOOKS='{' '.join(edited)}'"
+        )
+    raise SystemExit(status)
+
+
+@main.command()
+@click.argument("weeks", nargs=-1, type=int)
+@click.option("--open/--no-open", "start", default=True, help="Start JupyterLab afterwards.")
+@click.option("--check", is_flag=True, help="Instead, run and measure the decks in Chromium.")
+def slides(weeks: tuple[int, ...], start: bool, check: bool) -> None:
+    """Write the weeks' decks to _build/slides, and open their list or the first week named."""
+    from tools.slides import decks
+
+    _require("jupyterlab_rise")
+    _refresh_edited()
+    folder = ROOT / "_build" / "slides"
+    try:
+        files = {week.number: week.file for week in decks.plan()}
+    except ValueError as error:
+        raise click.ClickException(str(error)) from None
+    if unknown := set(weeks) - set(files):
+        raise click.UsageError(f"The plan has no week {min(unknown)}, only {list(files)}.")
+    decks.write(folder)
+    if check:
+        from tools.slides.show import check_decks
+
+        _report(check_decks(folder, [files[week] for week in weeks or files]))
+    elif start:
+        address = f"/rise/{files[weeks[0]]}" if weeks else f"/lab/tree/{decks.CONTENTS}"
+        raise SystemExit(launch.jupyterlab("slides", folder, address))
 
 
 @main.command()
 @click.argument("zip_file", type=ANY_PATH, default="_build/lifebook-student.zip")
 def student(zip_file: Path) -> None:
     """Write a zip of the notebooks without solutions, with all that they need."""
+    _refresh_edited()
     copies.write_student_zip(zip_file)
     click.echo(f"wrote {zip_file}")
 

@@ -191,3 +191,47 @@ inspect.lab = {
     return { problems: [...new Set(problems)], moves, refusals: [...new Set(refusals)] };
   },
 };
+
+inspect.slides = {
+  present: () => document.querySelector(".slides > .present > .present"),
+  count: () => inspect.all(".slides > section").length,
+
+  async settle() {
+    const slide = this.present();
+    const shown = (selector) => inspect.all(selector, slide).filter((e) => !e.closest(".reveal-skip"));
+    await inspect.until(() => shown(".lb-panel").every((p) => p.querySelector(".lb-chart:is([data-state], [hidden])")), 30000);
+    await inspect.until(() => shown(".jp-RenderedVegaCommon5").every((c) => c.querySelector("svg.marks")), 30000);
+    await document.fonts.ready;
+    const look = () => slide.style.cssText + slide.innerHTML.length;
+    for (let before = null; before !== look(); await inspect.pause(150)) before = look();
+  },
+
+  // Measures every piece of text, chart and control against the window, whatever hides its overflow.
+  measure() {
+    const slide = this.present();
+    const visible = (e) => e.checkVisibility() && !e.closest("mjx-assistive-mml");
+    const walker = document.createTreeWalker(slide, NodeFilter.SHOW_TEXT);
+    const [boxes, sizes, range] = [[], [], document.createRange()];
+    let words = "";
+    while (walker.nextNode()) {
+      const [text, holder] = [walker.currentNode, walker.currentNode.parentElement];
+      if (!text.data.trim() || !visible(holder)) continue;
+      range.selectNode(text);
+      boxes.push(range.getBoundingClientRect());
+      const svg = holder.closest("svg.marks");
+      const zoom = svg ? svg.getBoundingClientRect().width / svg.width.baseVal.value : holder.currentCSSZoom;
+      if (!holder.closest("sub, sup")) sizes.push(parseFloat(getComputedStyle(holder).fontSize) * zoom);
+      if (!holder.closest("code")) words += text.data;
+    }
+    const parts = inspect.all("svg.marks, mjx-math, table, select, .noUi-target", slide).filter(visible);
+    boxes.push(...parts.map((part) => part.getBoundingClientRect()));
+    const beyond = Math.max(...boxes.map((b) => Math.max(-b.left, -b.top, b.right - innerWidth, b.bottom - innerHeight)));
+    const problems = inspect.lab.problems(slide);
+    if (beyond > 0) problems.push(`overflows by ${Math.ceil(beyond)} pixels`);
+    if (slide.querySelector("mjx-merror, mjx-container [style*='red']") || /\\[a-z]+|\$[^\d\s]/.test(words))
+      problems.push("a formula is not drawn");
+    if (inspect.all(".jp-CodeCell:not(.reveal-skip)", slide).some((cell) => !cell.querySelector(".jp-OutputArea-child")))
+      problems.push("its exhibit is missing");
+    return { heading: slide.querySelector("h1, h2").textContent.replace("¶", ""), smallest: Math.min(...sizes), problems };
+  },
+};

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import secrets
 import shutil
 import subprocess
@@ -19,7 +18,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import Page
 
-from tools import ROOT, browser, copies
+from tools import ROOT, browser, copies, launch
 from tools.notebooks import CELL_TIMEOUT
 
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -38,18 +37,22 @@ class Lab:
     url: str
     token: str
 
-    def run(self, page: Page, notebook: Path) -> None:
-        """Open a notebook under ``root``, run all its cells, and wait for the last."""
+    def open(self, page: Page, notebook: Path) -> None:
+        """Open a notebook under ``root``, and wait for its kernel."""
         name = quote(notebook.relative_to(self.root).as_posix())
         page.goto(f"{self.url}doc/tree/{name}?token={self.token}&reset")
         page.wait_for_function(
             "inspect.lab.notebook()?.sessionContext.session?.kernel?.status === 'idle'"
         )
+
+    def run(self, page: Page, notebook: Path) -> None:
+        """Open a notebook under ``root``, run all its cells, and wait for the last."""
+        self.open(page, notebook)
         page.evaluate("ms => inspect.lab.runAll(ms)", 1000 * CELL_TIMEOUT)
 
 
 @contextmanager
-def serve(root: Path) -> Iterator[Lab]:
+def serve(root: Path, profile: str = "lab") -> Iterator[Lab]:
     """Start JupyterLab with settings of its own, and stop it and its kernels afterwards."""
     token = secrets.token_hex()
     with tempfile.TemporaryDirectory() as scratch:
@@ -64,7 +67,7 @@ def serve(root: Path) -> Iterator[Lab]:
             "JUPYTER_RUNTIME_DIR": "runtime",
             "JUPYTER_CONFIG_DIR": "config",
         }
-        env = os.environ | {key: str(home / name) for key, name in folders.items()}
+        env = launch.environment(profile) | {key: str(home / name) for key, name in folders.items()}
         options = [
             "--no-browser",
             "--allow-root",
