@@ -10,6 +10,7 @@ import timeit
 import warnings
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,9 +36,9 @@ def _shown(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def _race(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:
+def _race(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
     ratio = theirs / ours
-    goal, met = ("none", None) if target is None else (f"{target:g} times", ratio >= target)
+    goal, met = f"{target:g} times", ratio >= target
     return Row(work, _shown(ours), f"{peer}, {_shown(theirs)}", f"{ratio:.3g} times", goal, met)
 
 
@@ -78,9 +79,46 @@ def weibull() -> Iterator[Row]:
     )
     ours, lifelines = _medians(lambda: lb.Model(FORMULA, data).fit().bse, theirs, repeats=31)
     yield _race("Weibull fit, n = 542", ours, "lifelines", lifelines, 10)
-    if (survreg := peers.survreg(data)) is not None:
-        _agree("the log-likelihood in R", fit.llf, survreg[1], 1e-5)
-        yield _race("The same", ours, "R survreg", survreg[0], None)
+
+
+def survreg() -> Iterator[Row]:
+    works = "Weibull fit, n = 542", "Weibull fit, n = 137, a factor of four levels"
+    if not peers.has_survreg():
+        skipped = "skipped: needs R and its survival package"
+        yield from (Row(work, "", "R survreg", skipped, "faster", None) for work in works)
+        return
+    with peers.running_r() as r:
+        r.put("claims", amounts := claims())
+        veteran = r.get("veteran")
+        yield _against_survreg(
+            works[0], lambda: lb.Model(FORMULA, amounts).fit(), r, "Surv(amount) ~ op_time, claims"
+        )
+        yield _against_survreg(
+            works[1],
+            lambda: lb.Model("time ~ celltype", veteran, event="status").fit(),
+            r,
+            "Surv(time, status) ~ celltype, veteran",
+        )
+
+
+def _against_survreg(work: str, ours: Callable[[], lb.Fit], r: peers.R, arguments: str) -> Row:
+    """R's clock counts milliseconds, so each turn is many fits."""
+    fit, repeats = ours(), 40
+    llf, error = r.numbers(
+        f"fit <- survreg({arguments}); "
+        "c(fit$loglik[2], fit$scale * sqrt(vcov(fit)['Log(scale)', 'Log(scale)']))"
+    )
+    _agree("the log-likelihood in R", fit.llf, llf, 1e-5)
+    _agree("the error of sigma in R", fit.bse["sigma"], error, 1e-6)
+    turns = [
+        (
+            timeit.timeit(lambda: ours().bse, "gc.enable()", time.process_time, repeats) / repeats,
+            r.seconds(f"sqrt(diag(vcov(survreg({arguments}))))", repeats),
+        )
+        for _ in range(21)
+    ]
+    mine, theirs = np.median(turns, axis=0)
+    return _race(work, mine, "R survreg", theirs, 1)._replace(target="faster")
 
 
 def exponentiated() -> Iterator[Row]:
@@ -94,7 +132,7 @@ def exponentiated() -> Iterator[Row]:
 
     _agree("the exponentiated Weibull", ours().llf, theirs().log_likelihood_, 1e-3)
     mine, lifelines = _medians(lambda: ours().bse, theirs, repeats=21)
-    yield _race("Exponentiated Weibull fit, n = 542", mine, "lifelines", lifelines, 5)
+    yield _race("Exponentiated Weibull fit, n = 542", mine, "lifelines", lifelines, 8)
 
 
 def refits() -> Iterator[Row]:
@@ -165,14 +203,14 @@ def cold_start() -> Iterator[Row]:
 
 
 def main(chosen: list[str]) -> int:
-    parts = {
-        part.__name__: part for part in (weibull, exponentiated, refits, large, sampler, cold_start)
-    }
+    every = weibull, survreg, exponentiated, refits, large, sampler, cold_start
+    parts = {part.__name__: part for part in every}
     if unknown := set(chosen) - set(parts):
         sys.exit(f"No benchmark called {sorted(unknown)}; choose from {list(parts)}.")
     warnings.filterwarnings("ignore", module="lifelines")
     source = "the insurance claims" if lb.datasets.available("insurance") else "simulated claims"
-    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "lifelines", "numpyro"))
+    installed = filter(find_spec, ("numpy", "pandas", "lifelines", "numpyro"))
+    versions = ", ".join(f"{name} {version(name)}" for name in installed)
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}; {source}\n")
     print("| work | lifebook | peer | result | target | met |\n|---|---|---|---|---|---|")
     missed = False

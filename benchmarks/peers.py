@@ -3,6 +3,8 @@
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -47,27 +49,56 @@ def lifelines_exponentiated(data: pd.DataFrame, start: dict[str, float]) -> Any:
     return fitter.fit(data, "amount", regressors=regressors, initial_point=point)
 
 
-_SURVREG = """
-library(survival)
-claims <- read.csv(commandArgs(TRUE)[1])
-once <- function() { fit <- survreg(Surv(amount) ~ op_time, claims); vcov(fit); fit }
-fit <- once()
-seconds <- median(replicate(9, system.time(for (i in 1:50) once())[["elapsed"]])) / 50
-cat(sprintf("%.9f %.9f", seconds, fit$loglik[2]))
+# Runs each line that it is sent, and answers with one line.
+_LISTENER = """
+suppressMessages(library(survival))
+requests <- file("stdin", "r")
+while (length(line <- readLines(requests, 1))) {
+    cat(format(eval(parse(text = line), globalenv()), digits = 15), "\\n")
+    flush(stdout())
+}
 """
 
 
-def survreg(data: pd.DataFrame) -> tuple[float, float] | None:
-    """Seconds for one fit and its log-likelihood; None without R and its survival package."""
-    if shutil.which("Rscript") is None:
-        return None
+class R:
+    """A running R with its survival package, so that it can take turns with lifebook."""
+
+    def __init__(self, process: "subprocess.Popen[str]", folder: Path) -> None:
+        self._process, self._table = process, folder / "table.csv"
+
+    def numbers(self, code: str) -> list[float]:
+        assert self._process.stdin and self._process.stdout
+        print(code, file=self._process.stdin, flush=True)
+        if not (answer := self._process.stdout.readline()):
+            raise RuntimeError(f"R stopped at: {code}")
+        return [float(word) for word in answer.split()]
+
+    def put(self, name: str, data: pd.DataFrame) -> None:
+        data.to_csv(self._table, index=False)
+        self.numbers(f"{name} <- read.csv({self._table.as_posix()!r}); 0")
+
+    def get(self, name: str) -> pd.DataFrame:
+        self.numbers(f"write.csv({name}, {self._table.as_posix()!r}, row.names = FALSE); 0")
+        return pd.read_csv(self._table)
+
+    def seconds(self, code: str, repeats: int) -> float:
+        """The processor time of one run, as the mean of so many."""
+        (total,) = self.numbers(f"sum(system.time(for (i in 1:{repeats}) {code}, FALSE)[1:2])")
+        return total / repeats
+
+
+def has_survreg() -> bool:
+    probe = ["Rscript", "-e", "library(survival)"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
+    )
+
+
+@contextmanager
+def running_r() -> Iterator[R]:
     with tempfile.TemporaryDirectory() as folder:
-        script, table = Path(folder, "fit.R"), Path(folder, "claims.csv")
-        script.write_text(_SURVREG)
-        data.to_csv(table, index=False)
-        run = subprocess.run(["Rscript", script, table], capture_output=True, text=True)
-    if "no package called" in run.stderr:
-        return None
-    run.check_returncode()
-    seconds, llf = map(float, run.stdout.split())
-    return seconds, llf
+        script = Path(folder, "listener.R")
+        script.write_text(_LISTENER)
+        pipe = subprocess.PIPE
+        with subprocess.Popen(["Rscript", script], stdin=pipe, stdout=pipe, text=True) as process:
+            yield R(process, Path(folder))
