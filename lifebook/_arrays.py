@@ -1,9 +1,10 @@
-"""NumPy's linear algebra, by a shorter way for a single small matrix.
+"""Shorter ways to do what NumPy does, for arrays so small that its own checks take the time.
 
-On such a matrix NumPy's checks and conversions take several times as long as the arithmetic, so
-these call the same LAPACK routines directly. Stacks of matrices and errors are left to NumPy.
+A small fit asks hundreds of such questions. A single small matrix goes directly to the LAPACK
+routine that NumPy would call; stacks of matrices and errors are left to NumPy.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,26 @@ from scipy.linalg import lapack
 from lifebook._types import Array
 
 _SMALL = 4096  # entries
+
+
+def some(mask: Array) -> bool:
+    """``mask.any()`` for a boolean array, in a tenth of the time."""
+    return 1 in mask.tobytes()
+
+
+def every(mask: Array) -> bool:
+    """``mask.all()`` for a boolean array."""
+    return 0 not in mask.tobytes()
+
+
+def row_sums(values: Array) -> Array:
+    """The sum over the last axis, which keeps length 1."""
+    return np.add.reduce(values, -1, None, None, True)
+
+
+def row_means(values: Array) -> Array:
+    length = values.shape[-1]
+    return values if length == 1 else row_sums(values) / float(length)
 
 
 def _is_small(matrix: Array) -> bool:
@@ -33,6 +54,19 @@ def solve(matrix: Array, columns: Array) -> Array:
         if not failed:
             return np.asarray(solution)
     return np.linalg.solve(matrix, columns)
+
+
+def solve_clearly_definite(matrix: Array, vector: Array, least: float) -> Array | None:
+    """The solution, or None unless all eigenvalues surely exceed ``least`` times max(1, trace)."""
+    if not _is_small(matrix):
+        return None
+    factor, solution, failed = lapack.dposv(matrix, vector, 1)
+    if failed:
+        return None
+    # The product of the eigenvalues' shares of the trace is below the smallest share.
+    trace = sum(matrix.diagonal().tolist())
+    share = math.prod([pivot * pivot / trace for pivot in factor.diagonal().tolist()])
+    return solution if share * trace > least * max(trace, 1.0) else None
 
 
 def inv(matrix: Array) -> Array:

@@ -122,7 +122,9 @@ class BaseFamily:
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_cache": {}, "start": storable(self.start)}
+        state = self.__dict__ | {"_cache": {}, "start": storable(self.start)}
+        state.pop("time_powers", None)
+        return state
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if self.lookup is not None:  # so that workers share one set of kernels
@@ -163,7 +165,7 @@ class BaseFamily:
         """The distribution of all the responses together, for a family with more than one."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def time_powers(self) -> tuple[float | Callable[..., Array], ...]:
         """How each parameter follows the unit of time (see `Parameter`)."""
         return tuple(parameter.time_power or 0.0 for parameter in self.parameters)

@@ -11,11 +11,13 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
+from lifebook._arrays import every
 from lifebook._types import Array
 
 Jet = tuple[Array, ...]
 
 _EXP_LIMIT = 700.0  # exp overflows a little above this
+_LOG_LIMIT = float(np.log(_EXP_LIMIT))
 
 
 class Primitive(sp.Function):
@@ -60,10 +62,12 @@ def textbook(expression: sp.Expr) -> sp.Expr:
 
 def _odds(z: Array) -> tuple[Array, Array, Array]:
     """For H = e^z: H kept in range, the odds S / F, and -log F."""
-    hazard = np.exp(np.minimum(np.maximum(z, -_EXP_LIMIT), np.log(_EXP_LIMIT)))
+    is_inside = every(z > -_EXP_LIMIT)  # as nearly always; the limits are slow to impose
+    kept = z if is_inside else np.maximum(z, -_EXP_LIMIT)
+    hazard = np.exp(kept if every(kept < _LOG_LIMIT) else np.minimum(kept, _LOG_LIMIT))
     odds = 1 / np.expm1(hazard)
     minus_log_cdf = np.log1p(odds)
-    if not z.min(initial=0.0) > -_EXP_LIMIT:
+    if not is_inside:
         minus_log_cdf = minus_log_cdf - np.minimum(z + _EXP_LIMIT, 0)
     return hazard, odds, minus_log_cdf
 

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from lifebook import _linalg
+from lifebook._arrays import eigh, every, is_positive_definite, some
 from lifebook._types import Array
 from lifebook.families.base import Kind
 from lifebook.inference.newton import Optima
@@ -22,7 +22,7 @@ _STEP = 0.02  # in standard errors, or in coordinates where those are shorter
 _AXES = 6  # the flattest are checked singly, and all of them in one mixture
 _ROWS = 2_000
 
-_OFFSETS = np.array([-2.0, -1, 1, 2])
+_OFFSETS = np.array([[-2.0], [-1], [1], [2]])
 _DIFFERENCES = np.array([[1, -8, 8, -1], [-1, 16, 16, -1]]) / 12
 
 
@@ -71,43 +71,47 @@ def _has_standard_errors(likelihood: Likelihood, optimum: Optima) -> bool:
     except np.linalg.LinAlgError:
         return False
     held = optimum.at_bound
-    whole = covariance + np.diag(held) if np.count_nonzero(held) else covariance
-    if not _linalg.is_positive_definite(whole):
+    whole = covariance + np.diag(held) if some(held) else covariance
+    if not is_positive_definite(whole):
         return False
     jacobian = likelihood.jacobian(optimum.theta)
     variances = np.vecdot(jacobian.dot(covariance), jacobian)
-    return np.count_nonzero(variances >= 0.0) == len(variances)
+    return every(variances >= 0.0)
 
 
 def _derivatives_agree(likelihood: Likelihood, optimum: Optima, some_rows: bool) -> bool:
-    theta, free = optimum.theta, (~optimum.at_bound).nonzero()[0]
-    if not free.size:
+    theta, free = optimum.theta, ~optimum.at_bound
+    if not some(free):
         return True
     value, gradient, hessian = optimum.value, optimum.gradient, optimum.hessian
-    curvatures, axes = _linalg.eigh(-hessian.take(free, 0).take(free, 1)[None])
+    curvatures, axes = eigh(-(hessian if every(free) else hessian[free][:, free])[None])
     # A ridge has no standard error to measure by, so there one coordinate unit stands in.
     curvatures = np.maximum(np.abs(curvatures[0]), 1e-300 if optimum.is_maximum else 1.0)
     if some_rows and likelihood.n_rows > 2 * _ROWS:
         curvatures = curvatures * _ROWS / likelihood.n_rows
         likelihood = likelihood.take(_spread_rows(likelihood))
         value, gradient, hessian = (part[0] for part in likelihood.evaluate(theta[None], 2))
-    errors = np.zeros((len(theta), len(free)))  # one standard error along each axis
-    errors[free] = axes[0] / np.sqrt(curvatures)
-    directions = _mixtures(len(free)).dot(errors.T)
+    errors = axes[0] / np.sqrt(curvatures)  # one standard error along each axis
+    directions = _mixtures(len(errors)).dot(errors.T)
+    if not every(free):
+        directions = directions @ np.eye(len(theta))[free]
     # Differences of the right size agree; a step too long or too short proves nothing.
     for scale in (1, 0.1, 10, 0.01, 0.001):
         steps = scale * _STEP / np.maximum(np.sqrt(np.vecdot(directions, directions)), 1.0)
         moves = steps[:, None] * directions
-        moved = (theta + _OFFSETS[:, None, None] * moves).reshape(-1, len(theta))
+        moved = theta + _OFFSETS.dot(moves.reshape(1, -1)).reshape(-1, len(theta))
         values = likelihood.evaluate(moved, 0, np.zeros(len(moved), int))[0]
         differences = _DIFFERENCES.dot(values.reshape(len(_OFFSETS), -1) - value)
+        exact = np.array([moves.dot(gradient), np.vecdot(moves.dot(hessian), moves)])
         rounding = 2e-14 * (1 + abs(float(value))) * (scale >= 1)
-        slope_gap = np.abs(differences[0] - moves.dot(gradient)) - rounding
-        bend_gap = np.abs(differences[1] - np.vecdot(moves.dot(hessian), moves)) - rounding
-        agree = (slope_gap < _SLOPE_ERROR * steps) & (bend_gap < _CURVATURE_ERROR * steps * steps)
-        if np.count_nonzero(agree) == len(agree):
+        slope_gaps, bend_gaps = np.abs(differences - exact).tolist()
+        agree = [
+            slope - rounding < _SLOPE_ERROR * step and bend - rounding < _CURVATURE_ERROR * step**2
+            for slope, bend, step in zip(slope_gaps, bend_gaps, steps.tolist(), strict=True)
+        ]
+        if all(agree):
             return True
-        directions = directions[~agree]
+        directions = directions[np.logical_not(agree)]
     return False
 
 
@@ -136,9 +140,9 @@ def _survival_falls(likelihood: Likelihood, theta: Array) -> bool:
     if likelihood.family.responses > 1:
         return True
     times = likelihood.outcomes[0].y
-    some = likelihood.take(np.unique(np.linspace(0, len(times) - 1, 50).astype(int)))
+    few = likelihood.take(np.unique(np.linspace(0, len(times) - 1, 50).astype(int)))
     y = np.linspace(times.min(), times.max(), 200)[:, None]
-    survival = np.exp(some.margin(some.predictors(theta)).at_log_time("log_survival", y))
+    survival = np.exp(few.margin(few.predictors(theta)).at_log_time("log_survival", y))
     return not (np.diff(survival, axis=0) > 1e-9).any()
 
 

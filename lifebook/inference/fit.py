@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lifebook._arrays import some
 from lifebook._messages import warn
 from lifebook._types import Array
 from lifebook.inference import implied, prediction, profile, scoring
@@ -90,7 +91,7 @@ class Fit:
     def _covariance(self) -> Array:
         jacobian = self.model.likelihood.jacobian(self.optimum.theta)
         covariance = jacobian.dot(self.theta_covariance).dot(jacobian.T)
-        if np.count_nonzero(held := self.optimum.at_bound):
+        if some(held := self.optimum.at_bound):
             covariance[held] = np.nan
         return np.asarray((covariance + covariance.T) / 2)
 

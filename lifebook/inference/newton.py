@@ -1,9 +1,7 @@
-"""A trust-region Newton method that climbs many likelihoods at once.
+"""A trust-region Newton method that climbs many likelihoods at once."""
 
-For a small batch the time goes to calling NumPy, not to arithmetic. So a step that no climb needs
-is skipped, and `np.count_nonzero` stands for ``any`` and ``all``, which take several times as long.
-"""
-
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -11,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lifebook import _linalg
+from lifebook._arrays import eigh, every, inv, solve_clearly_definite, some
 from lifebook._types import Array
 
 _FLAT = 1e-11  # a gain, relative to 1 + |log-likelihood| / 100, that counts as none
@@ -83,8 +81,8 @@ class Optima:
     @cached_property
     def covariance(self) -> Array:
         """The inverse information: 0 for a coordinate on its bound, NaN without a maximum."""
-        if not np.count_nonzero(self.code != _CONVERGED) + np.count_nonzero(self.at_bound):
-            return _linalg.inv(-self.hessian)
+        if every(self.is_maximum) and not some(self.at_bound):
+            return inv(-self.hessian)
         found = self.is_maximum[..., None, None]
         free = ~self.at_bound[..., :, None] & ~self.at_bound[..., None, :] & found
         inverse = np.linalg.inv(np.where(free, -self.hessian, np.eye(self.theta.shape[-1])))
@@ -103,13 +101,42 @@ def maximize(
     return Climbs(objective, start, samples).run(iterations)
 
 
-class _Proposal(NamedTuple):
-    """A step for each active climb."""
+# A step's length, whether the climb is still, and the gain that the quadratic model foretells.
+# It is still if its Hessian is definite and its step, without a trust region, is very short.
+_Forecast = tuple[float, bool, float]
 
-    target: Array
-    length: Array
-    is_still: Array  # the Hessian is definite, and the step without a trust region is very short
-    expected_gain: Array  # by the quadratic model
+
+@dataclass(slots=True)
+class _Progress:
+    """How one climb is going."""
+
+    value: float
+    radius: float = 2.0  # of the trust region
+    idle: int = 0  # iterations since the last gain
+    end: int | None = None  # its status, once it has ended
+
+    def accepts(self, value: float, forecast: _Forecast) -> bool:
+        """Judge a step to this value, resize the trust region, and see if the climb is over."""
+        length, is_still, expected = forecast
+        gain, negligible = value - self.value, _FLAT * (1 + abs(self.value) / 100)
+        # Next to a maximum the gain is lost in rounding, but the Newton step is still right.
+        if is_still and expected < 1e3 * negligible and gain > -1e3 * negligible:
+            self.value, self.end = value, _CONVERGED
+            return True
+        # Trust the quadratic model further where it foretold the gain, and less where not.
+        agreement = gain / expected if expected else gain * math.inf
+        if not agreement > 0.2:
+            self.radius = length / (2 if gain > 0 else 4)
+        elif agreement > 0.7 and 2 * length > self.radius:
+            self.radius = 2 * length
+        self.idle = 0 if gain > 100 * negligible else self.idle + 1
+        is_level = expected < 100 * negligible
+        if self.idle >= (_PATIENCE_IF_LEVEL if is_level else _PATIENCE):
+            # Long steps on level ground mark a ridge.
+            self.end = _NO_MAXIMUM if is_level and length > _STILL else _FAILED
+        if gain > 0:
+            self.value = value
+        return gain > 0
 
 
 class _Points(NamedTuple):
@@ -134,23 +161,23 @@ class Climbs:
         samples: Array | None = None,
         known: tuple[Array, Array, Array] | None = None,
     ) -> None:
-        self._objective, count = objective, len(start)
-        self._bounded = bool(np.count_nonzero(np.isfinite(objective.bounds)))
+        self._objective = objective
+        self._bounded = some(np.isfinite(objective.bounds))
         self._origin = np.clip(start, *objective.bounds) if self._bounded else start
-        self.active = np.arange(count)
+        self.active = np.arange(len(start))
         self._samples = self.active if samples is None else samples
         theta = self._origin.astype(float)
         self._all = _usable(theta, *(known or objective.evaluate(theta, 2, self._samples)))
         self._at_bound = np.zeros(theta.shape, bool)
-        self._code = np.zeros(count, int)
-        # These three and the samples have a row for each active climb only.
-        self._here = self._all
-        self._radius = np.zeros(count) + 2.0
-        self._idle = np.zeros(count, int)  # iterations since the last gain
-        possible = self._all.value > -np.inf
-        if np.count_nonzero(possible) < count or not theta.size:
-            self._code[~possible] = _FAILED
-            self._end(~possible | (not theta.size))
+        self._progress = list(map(_Progress, self._all.value.tolist()))
+        # These two and the samples have a row for each active climb only.
+        self._here, self._going = self._all, self._progress
+        for climb in self._progress:
+            if not climb.value > -math.inf:
+                climb.end = _FAILED
+            elif not theta.size:
+                climb.end = _CONVERGED
+        self._drop_ended()
 
     @property
     def theta(self) -> Array:
@@ -170,78 +197,53 @@ class Climbs:
     @np.errstate(all="ignore")
     def iterate(self) -> None:
         """Propose a step, keep it if it gains, resize the trust region, and see who is done."""
-        proposal, before = self._propose(), self._here.value
-        target = proposal.target
+        target, forecasts = self._propose()
         trial = _usable(target, *self._objective.evaluate(target, 2, self._samples))
-        gain, negligible = trial.value - before, np.abs(before) * (_FLAT / 100) + _FLAT
-        arrived = _arrived(proposal, gain, negligible)
-        accepted = (gain > 0.0) | arrived
-        self._move(accepted, trial)
-        if np.count_nonzero(ended := arrived) < len(arrived):
-            self._resize(proposal, gain, accepted)
-            ended = self._ended(proposal, gain, negligible, arrived)
-        if np.count_nonzero(ended):
-            self._end(ended)
+        accepted = list(map(_Progress.accepts, self._going, trial.value.tolist(), forecasts))
+        if not all(accepted):
+            refused = np.logical_not(accepted).nonzero()[0]
+            for new, old in zip(trial, self._here, strict=True):
+                new[refused] = old.take(refused, 0)
+        self._here = trial
+        self._drop_ended()
 
-    def _propose(self) -> _Proposal:
+    def _propose(self) -> tuple[Array, Iterable[_Forecast]]:
+        """Where each active climb would go next."""
         theta, _, gradient, hessian = self._here
+        if len(theta) == 1 and not self._bounded:  # one plain Newton step needs no eigenvalues
+            step = solve_clearly_definite(-hessian[0], gradient[0], _SINGULAR)
+            if step is not None and (size := math.hypot(*step.tolist())) <= self._going[0].radius:
+                return theta + step, [(size, size < _STILL, gradient.dot(step).item() / 2)]
+        radius = np.array([climb.radius for climb in self._going])
         if self._bounded:
             lower, upper = self._objective.bounds
             step, self._at_bound[self.active], is_still = _bounded_step(
-                theta, gradient, hessian, self._radius, lower, upper
+                theta, gradient, hessian, radius, lower, upper
             )
             target = np.minimum(np.maximum(theta + step, lower), upper)
             length = np.sqrt(np.vecdot(step, step))
         else:
-            step, length, is_still = _step(gradient, hessian, self._radius)
+            step, length, is_still = _step(gradient, hessian, radius)
             target = theta + step
         expected = np.vecdot(gradient + 0.5 * np.vecdot(hessian, step[:, None]), step)
-        return _Proposal(target, length, is_still, expected)
+        return target, zip(length.tolist(), is_still.tolist(), expected.tolist(), strict=True)
 
-    def _move(self, accepted: Array, trial: _Points) -> None:
-        if np.count_nonzero(accepted) < len(accepted):
-            refused = (~accepted).nonzero()[0]
-            for new, old in zip(trial, self._here, strict=True):
-                new[refused] = old.take(refused, 0)
-        self._here = trial
-
-    def _resize(self, proposal: _Proposal, gain: Array, accepted: Array) -> None:
-        """Trust the quadratic model further where it foretold the gain, and less where not."""
-        agreement, length = gain / proposal.expected_gain, proposal.length
-        good, grown = agreement > 0.7, np.maximum(self._radius, length + length)
-        if np.count_nonzero(good) < len(good):
-            shrunk = length / np.where(accepted, 2.0, 4.0)
-            grown = np.where(good, grown, np.where(agreement > 0.2, self._radius, shrunk))
-        self._radius = grown
-
-    def _ended(self, proposal: _Proposal, gain: Array, negligible: Array, arrived: Array) -> Array:
-        """Who has arrived or stopped gaining. With long steps on level ground, that is a ridge."""
-        gained, idle = gain > 100.0 * negligible, self._idle
-        if np.count_nonzero(gained) == len(gained):
-            idle.fill(0)
-            return arrived
-        idle += 1
-        idle[gained] = 0
-        if not np.count_nonzero(idle >= _PATIENCE_IF_LEVEL):
-            return arrived
-        level = proposal.expected_gain < 100 * negligible
-        stalled = ~arrived & (idle >= np.where(level, _PATIENCE_IF_LEVEL, _PATIENCE))
-        code = np.where(level & (proposal.length > _STILL), _NO_MAXIMUM, _FAILED)
-        self._code[self.active[stalled]] = code[stalled]
-        return np.asarray(arrived | stalled)
-
-    def _end(self, ended: Array) -> None:
+    def _drop_ended(self) -> None:
+        kept = [k for k, climb in enumerate(self._going) if climb.end is None]
+        if len(kept) == len(self._going):
+            return
         self._recorded()
-        going = (~ended).nonzero()[0]
-        self.active = self.active[going]
-        if going.size:
-            self._here = _Points(*[part.take(going, 0) for part in self._here])
-            self._samples, self._radius = self._samples[going], self._radius[going]
-            self._idle = self._idle[going]
+        if not kept:
+            self.active, self._going = self.active[:0], []
+            return
+        rows = np.array(kept)
+        self.active, self._samples = self.active[rows], self._samples[rows]
+        self._here = _Points(*[part.take(rows, 0) for part in self._here])
+        self._going = [self._going[k] for k in kept]
 
     def _recorded(self) -> _Points:
         """All the climbs, with the active ones brought up to date."""
-        if self.active.size == len(self._code):
+        if self.active.size == len(self._progress):
             self._all = self._here
         elif self.active.size:
             for whole, part in zip(self._all, self._here, strict=True):
@@ -250,9 +252,9 @@ class Climbs:
 
     def optima(self) -> Optima:
         """Where each climb stands, and its status if it is stopped there."""
-        points, code = self._recorded(), self._code.copy()
-        code[self.active] = _FAILED
-        if np.count_nonzero(code):
+        ends = [_FAILED if climb.end is None else climb.end for climb in self._progress]
+        points, code = self._recorded(), np.array(ends, int)
+        if _FAILED in ends:
             travelled = np.abs(points.theta - self._origin).max(axis=1, initial=0) > TRAVELLED
             # A short ridge can narrow until its width is lost in rounding.
             curvature = np.abs(points.hessian).max(axis=(1, 2), initial=0)
@@ -261,14 +263,6 @@ class Climbs:
         if self._bounded:
             code[(code == _CONVERGED) & self._at_bound.any(axis=1)] = _BOUNDARY
         return Optima(*points, code, self._at_bound)
-
-
-def _arrived(proposal: _Proposal, gain: Array, negligible: Array) -> Array:
-    """Next to a maximum the gain is lost in rounding, but the Newton step is still right."""
-    if not np.count_nonzero(proposal.is_still):
-        return proposal.is_still
-    small = 1e3 * negligible
-    return np.asarray(proposal.is_still & (proposal.expected_gain < small) & (gain > -small))
 
 
 def _usable(theta: Array, value: Array, gradient: Array, hessian: Array) -> _Points:
@@ -309,18 +303,18 @@ def _step(gradient: Array, hessian: Array, radius: Array) -> tuple[Array, Array,
 
     Also its length, and which climbs are still.
     """
-    signed, axes = _linalg.eigh(-hessian)
+    signed, axes = eigh(-hessian)
     curvature = np.abs(signed)
     floor = _SINGULAR * np.maximum.reduce(curvature, 1, keepdims=True, initial=1.0)
     curvature = np.maximum(curvature, floor)
     slope = np.vecdot(axes.mT, gradient[:, None])
     along = slope / curvature
     length = np.sqrt(np.vecdot(along, along))
-    if np.count_nonzero(is_still := length < _STILL):
+    if some(is_still := length < _STILL):
         is_still &= signed[:, 0] > floor[:, 0]
     for _ in range(8):  # Newton's method for the damping that shortens the step to the radius
         ratio = length / radius
-        if not np.count_nonzero(long := ratio > 1.1):
+        if not some(long := ratio > 1.1):
             break
         unit = along / length[:, None]
         damping = np.where(long, (ratio - 1.0) / np.vecdot(unit, unit / curvature), 0.0)

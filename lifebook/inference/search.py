@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lifebook._arrays import some
 from lifebook._types import Array, Seed
 from lifebook.families.base import BaseFamily, Nested
 from lifebook.families.catalog import weibull
@@ -129,10 +130,9 @@ class Search:
         likelihood = self.likelihood
         theta = starting.stacked(likelihood, starts)
         samples = np.arange(len(theta) * likelihood.n_samples) % likelihood.n_samples
-        theta, bounds = theta.reshape(len(samples), likelihood.size), likelihood.bounds
-        theta = np.minimum(np.maximum(theta, bounds[0]), bounds[1])
+        theta = likelihood.clipped(theta.reshape(len(samples), likelihood.size))
         known = likelihood.evaluate(theta, 2, samples)
-        if np.count_nonzero(bad := starting.is_hopeless(likelihood, known[0])):
+        if some(bad := starting.is_hopeless(likelihood, known[0])):
             theta[bad] = starting.drawn_in(likelihood, theta[bad], samples[bad])
             again = likelihood.evaluate(theta[bad], 2, samples[bad])
             for whole, part in zip(known, again, strict=True):
@@ -144,8 +144,10 @@ class Search:
 
     def _finished(self, climbs: Climbs, samples: Array, iterations: int) -> Optima:
         optima = climbs.run(iterations)
-        stuck = (optima.code == Status.FAILED.value) & (optima.value > -np.inf)
-        if np.count_nonzero(stuck):  # the start itself may have lain far along a ridge
+        if Status.FAILED not in optima.code.tolist():
+            return optima
+        stuck = (optima.code == Status.FAILED) & (optima.value > -np.inf)
+        if some(stuck):  # the start itself may have lain far along a ridge
             far = np.abs(optima.theta - self.first_start()[samples]).max(axis=1) > TRAVELLED
             optima.code[stuck & far] = Status.NO_MAXIMUM
         return optima

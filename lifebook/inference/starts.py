@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
+from lifebook._arrays import row_means, row_sums
 from lifebook._types import Array
-from lifebook.families.base import BaseFamily, Kind, call_by_name
+from lifebook.families.base import BaseFamily, call_by_name
 from lifebook.families.catalog import weibull
 from lifebook.families.parameters import LINKS
 from lifebook.inference.transfer import (
@@ -16,7 +17,6 @@ from lifebook.inference.transfer import (
     from_unit_time,
     nesting_paths,
     path_formulas,
-    row_means,
 )
 from lifebook.model.blocks import Block
 from lifebook.model.likelihood import Likelihood
@@ -42,11 +42,11 @@ def least_squares(likelihood: Likelihood) -> Base:
         residual = y - mu
         centred = residual - row_means(residual)
         deviation = np.sqrt(row_means(centred * centred))
-        sigma = np.maximum(0.8 * deviation, residual.max(axis=-1, keepdims=True) / 8)
+        sigma = np.maximum(0.8 * deviation, np.maximum.reduce(residual, -1)[:, None] / 8.0)
         sigma[~(sigma > 1e-9)] = 1.0
         # Given sigma, the Weibull's intercept has a closed form, which allows for censoring.
-        events = (outcome.kind != Kind.RIGHT.value).sum(axis=-1, keepdims=True, dtype=float)
-        total = np.exp(residual / sigma).sum(axis=-1, keepdims=True)
+        events = row_sums(outcome.has_failed.astype(float))
+        total = row_sums(np.exp(residual / sigma))
         base += [mu + sigma * np.log(total / np.maximum(events, 1.0)), np.log(sigma)]
     return base
 

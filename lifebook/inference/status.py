@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifebook._messages import listing
-from lifebook.families.base import Kind, Nested
+from lifebook.families.base import Nested
 from lifebook.inference.estimation import Estimate
 from lifebook.inference.newton import Optima, Status
 from lifebook.inference.search import Search
@@ -102,7 +102,7 @@ def _thin_data(model: Specification, search_levels: bool) -> list[str]:
     likelihood, notes = model.likelihood, []
     weights = likelihood.weights
     for name, outcome in zip(model.responses, likelihood.outcomes, strict=True):
-        events = outcome.kind != Kind.RIGHT.value
+        events = outcome.has_failed
         if weights is not None:
             events &= weights > 0
         count = max(np.count_nonzero(events), 0 if weights is None else weights[events].sum())

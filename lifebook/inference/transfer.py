@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
+from lifebook._arrays import row_means
 from lifebook._types import Array
 from lifebook.families.base import BaseFamily, Nested, call_by_name
 from lifebook.families.kernels import Kernel, compile_kernel
@@ -50,8 +51,7 @@ def from_unit_time(likelihood: Likelihood, predictors: Sequence[Array]) -> Array
     for block, part, target in zip(likelihood.blocks, likelihood.slices, wanted, strict=True):
         if block.size:
             theta[..., part] = _closest(block, np.array(target, copy=None, ndmin=2))
-    bounds = likelihood.bounds
-    return np.minimum(np.maximum(theta, bounds[0]), bounds[1])
+    return likelihood.clipped(theta)
 
 
 def _closest(block: Block, target: Array) -> Array:
@@ -65,12 +65,6 @@ def _closest(block: Block, target: Array) -> Array:
         relative = np.nan_to_num(np.median(target, axis=-1, keepdims=True) / target, posinf=1.0)
         weights = np.clip(relative, 1e-3, 1e3) ** 2
     return block.regress((target - block.offset) + np.zeros(block.design.shape[-1]), weights)
-
-
-def row_means(values: Array) -> Array:
-    """The mean over the last axis, which keeps length 1; quicker than NumPy's on few rows."""
-    length = values.shape[-1]
-    return values if length == 1 else np.asarray(values.sum(axis=-1, keepdims=True) / length)
 
 
 def compile_mapping(

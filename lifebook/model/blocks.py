@@ -3,12 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebook import _linalg
+from lifebook._arrays import inv, qr_triangle, solve, some
 from lifebook._messages import listing
 from lifebook._types import Array
 from lifebook.families.parameters import LINKS, Link, Parameter
@@ -31,6 +30,8 @@ class Block:
     design: Array | None = None
     held: Array | None = None  # for each column of the model matrix, its fixed coefficient or NaN
     centre: Array | None = None  # the means of the free columns, or zeros without an intercept
+    # The squared length of the design's rows, while they are known to be orthogonal.
+    _square: float | None = field(default=None, init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -82,17 +83,14 @@ class Block:
     def regress(self, target: Array, weights: Array | None = None) -> Array:
         """The least-squares coordinates (..., samples, size) for a target (..., samples, rows)."""
         assert self.design is not None
+        if self._square and weights is None:
+            return np.asarray(target @ self.design.T / self._square)
         weighted = self.design if weights is None else self.design * weights[..., None, :]
-        gram = self._gram if weights is None else _steadied(weighted @ self.design.mT)
+        gram = _steadied(weighted @ self.design.mT)
         if gram.ndim > 2:
             return np.asarray(np.linalg.solve(gram, weighted @ target[..., None])[..., 0])
         sums = weighted.dot(target.reshape(-1, target.shape[-1]).T)
-        return _linalg.solve(gram, sums).T.reshape(*target.shape[:-1], self.size)
-
-    @cached_property
-    def _gram(self) -> Array:
-        assert self.design is not None
-        return _steadied(self.design @ self.design.mT)
+        return solve(gram, sums).T.reshape(*target.shape[:-1], self.size)
 
     @property
     def spans_constant(self) -> bool:
@@ -155,7 +153,10 @@ def regression_block(
     basis, centre = _whitening(columns if counted is None else columns[counted], free_names)
     basis = basis * unit
     design = _whitened(columns, basis, centre)
-    return Block(parameter, link, free_names, basis, offset, design, held, centre)
+    block = Block(parameter, link, free_names, basis, offset, design, held, centre)
+    if counted is None:
+        vars(block).update(_square=len(matrix) * unit * unit)
+    return block
 
 
 def _free_and_held(matrix: Array, held: Array, size: int) -> tuple[Array, Array]:
@@ -179,15 +180,15 @@ def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array]:
     if not width:
         return np.zeros((0, 0)), np.zeros(0)
     # With an intercept, centre first, or a timestamp would lose its digits.
-    has_intercept = not np.count_nonzero(matrix[:, 0] != 1)
+    has_intercept = not some(matrix[:, 0] != 1)
     means = matrix.sum(axis=0) / length if has_intercept else np.zeros(width)
     means[0] = 0
     chunk = max(4096, 4 * width)
-    pieces = [_linalg.qr_triangle(matrix[i : i + chunk] - means) for i in range(0, length, chunk)]
-    triangle = pieces[0] if len(pieces) == 1 else _linalg.qr_triangle(np.vstack(pieces))
+    pieces = [qr_triangle(matrix[i : i + chunk] - means) for i in range(0, length, chunk)]
+    triangle = pieces[0] if len(pieces) == 1 else qr_triangle(np.vstack(pieces))
     triangle = triangle / np.copysign(math.sqrt(length), triangle.diagonal())[:, None]
     _refuse_collinear(triangle, means, names)
-    basis = _linalg.inv(triangle)
+    basis = inv(triangle)
     basis[0] -= means.dot(basis)
     means[0] = has_intercept
     return basis, means

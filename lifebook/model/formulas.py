@@ -18,7 +18,7 @@ from formulaic.parser.types import Factor, Term, Token
 from lifebook._messages import warn
 from lifebook.model import frame
 from lifebook.model.expressions import Expression
-from lifebook.model.terms import CONSTANT, Terms
+from lifebook.model.terms import CONSTANT, Outline, Terms
 from lifebook.model.translation import QUOTED, translate
 from lifebook.model.variables import Variables
 
@@ -61,19 +61,21 @@ class Columns:
 
 class _Side(NamedTuple):
     formula: SimpleFormula
+    outline: Outline
     sources: dict[str, str]  # of the expressions, by name
     offsets: tuple[str, ...]
     idle: tuple[str, ...]  # terms that are taken away without having been there
 
 
-def _outside(text: str, wanted: str) -> list[int]:
+@lru_cache(maxsize=256)
+def _outside(text: str, wanted: str) -> tuple[int, ...]:
     """Where any of the wanted characters stands outside quotes and brackets."""
     depth, places = 0, []
     for found in re.finditer(f"{QUOTED}|.", text, re.DOTALL):
         depth += (found[0] in "([{") - (found[0] in ")]}")
         if not depth and found[0] in wanted:
             places.append(found.start())
-    return places
+    return tuple(places)
 
 
 def _name(source: str) -> str:
@@ -139,14 +141,15 @@ def _parsed(text: str, others: tuple[str, ...]) -> _Side:
         if token.kind in _OPERANDS and word not in used and every.count(word) == 1
     ]
     sources = {name: source for name, source in sources.items() if name in used}
-    return _Side(SimpleFormula(terms), sources, offsets, tuple(idle))
+    formula = SimpleFormula(terms)
+    return _Side(formula, Outline.of(formula), sources, offsets, tuple(idle))
 
 
 def _terms(
     side: str, text: str, data: pd.DataFrame, others: Sequence[str], variables: Variables
 ) -> Terms:
     try:
-        parsed = _parsed(side, tuple(others) if "." in side else ())
+        parsed = _parsed(side, tuple(others))
     except (FormulaicError, SyntaxError, AttributeError) as error:
         bare = re.sub(QUOTED, "", side)
         hints = (f" {hint}" for sign, hint in _OTHER_SYNTAX.items() if re.search(sign, bare))
@@ -157,7 +160,7 @@ def _terms(
     for name, source in parsed.sources.items():
         inner = _OFFSET.fullmatch(source.strip()) if name in parsed.offsets else None
         expressions[name] = Expression(inner[1] if inner else source, data, variables)
-    terms = Terms(parsed.formula, text, expressions, parsed.offsets)
+    terms = Terms(parsed.formula, text, expressions, parsed.offsets, parsed.outline)
     idle = [name for name in parsed.idle if name != "."]
     for name in terms.columns + [name for name in idle if name.isidentifier()]:
         if name not in data.columns:
@@ -249,9 +252,10 @@ def split_formula(
     if len(tildes) != 1 or not text[: tildes[0]].strip():
         raise ValueError(f'A formula has the form "time ~ age + group", unlike {text!r}.')
     name, response = _response(text[: tildes[0]].strip(), text, data, variables)
+    side = text[tildes[0] + 1 :]
     taken = {*reserved, *([response] if isinstance(response, str) else response.columns)}
-    others = [column for column in data.columns if column not in taken]
-    return name, response, _terms(text[tildes[0] + 1 :], text, data, others, variables)
+    others = [column for column in data.columns if column not in taken] if "." in side else []
+    return name, response, _terms(side, text, data, others, variables)
 
 
 def shape_terms(formula: str | Sequence[str], data: pd.DataFrame, variables: Variables) -> Terms:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pandas.api import types
 
 from lifebook._messages import listing, no_unit, rows
 from lifebook._types import Array
+from lifebook.model.levels import Coded
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TEMPORAL = ("date", "datetime", "datetime64", "timedelta", "timedelta64")
@@ -20,7 +21,9 @@ def as_frame(data: Any) -> pd.DataFrame:
     """The data as a pandas frame whose column labels are text, as formulas need."""
     if not isinstance(data, pd.DataFrame):
         data = _converted(data)
-    if all(isinstance(name, str) for name in data.columns.tolist()):
+    if (labels := data.columns).inferred_type == "string" and not labels.hasnans:
+        return data
+    if all(isinstance(name, str) for name in labels):
         return data
     return data.set_axis([str(name) for name in data.columns], axis=1)
 
@@ -80,45 +83,79 @@ def missing_column(name: str, data: pd.DataFrame, formula: str = "") -> ValueErr
     )
 
 
-class Table(dict[str, pd.Series]):
-    """Columns on one index. A data frame would take longer to make and read than a small fit."""
+class Table(Mapping[str, pd.Series]):
+    """Columns on one index, held in ``arrays`` as numbers, `Coded` factors or dates.
 
-    def __init__(self, columns: Mapping[str, pd.Series], index: pd.Index) -> None:
-        super().__init__(columns)
-        self.index = index
+    A column becomes a series only when it is asked for, since making and reading pandas objects
+    would take longer than a small fit.
+    """
+
+    def __init__(self, arrays: dict[str, Any], index: pd.Index) -> None:
+        self.arrays, self.index = arrays, index
+
+    def __getitem__(self, name: str) -> pd.Series:
+        return pd.Series(_for_pandas(self.arrays[name]), self.index, name=name, copy=False)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arrays)
+
+    def __len__(self) -> int:
+        return len(self.arrays)
 
     def rows(self, chosen: Any) -> "Table":
         """By a mask or by positions."""
-        return Table({n: column.iloc[chosen] for n, column in self.items()}, self.index[chosen])
+        arrays = {
+            name: Coded(one.codes[chosen], one.levels) if type(one) is Coded else one[chosen]
+            for name, one in self.arrays.items()
+        }
+        return Table(arrays, self.index[chosen])
+
+    def numbers(self, name: str, role: str) -> Array:
+        values = self.arrays[name]
+        return np.asarray(values, float) if is_numeric(values) else numbers(self[name], role)
+
+
+def is_numeric(values: Any) -> bool:
+    """Whether these are one column of booleans or real numbers, as a bare array."""
+    return type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "biuf"
 
 
 def plain_columns(data: pd.DataFrame, names: Iterable[str]) -> Table:
     """The named columns as `plain` gives them, whatever type pandas held them in."""
-    columns = Table({}, data.index)
+    arrays = {}
     for name in dict.fromkeys(names):
         if name not in data.columns:
             raise missing_column(name, data)
         column = data[name]
         if isinstance(column, pd.DataFrame):
             raise ValueError(f"Several columns are called {name!r}; rename all but one.")
-        if not (isinstance(column.dtype, np.dtype) and column.dtype in (np.float64, np.int64)):
-            column = pd.Series(plain(column), data.index, name=name, copy=False)
-        columns[name] = column
-    return columns
+        arrays[name] = _bare(column)
+    return Table(arrays, data.index)
 
 
 def plain(column: pd.Series) -> Any:
     """An array of booleans, 64-bit integers, floats, categories or dates."""
+    return _for_pandas(_bare(column))
+
+
+def _for_pandas(values: Any) -> Any:
+    return values.categorical() if type(values) is Coded else values
+
+
+def _bare(column: pd.Series) -> Any:
     dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or is_temporal(dtype):
-        return column.array
-    if dtype.kind in "biuf" and isinstance(dtype, np.dtype):
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         narrow = dtype.kind in "iu" and dtype.itemsize < 8
-        return column.to_numpy(np.int64 if narrow else None)
-    held = "string" if isinstance(dtype, pd.StringDtype) else types.infer_dtype(column, skipna=True)
+        return column.to_numpy(np.int64) if narrow else column.values
+    if isinstance(dtype, pd.StringDtype):
+        return Coded.of_text(np.asarray(column.values).tolist())
+    if isinstance(dtype, pd.CategoricalDtype):
+        return Coded.of(column.array)
+    if is_temporal(dtype):
+        return column.array
+    held = types.infer_dtype(column, skipna=True)
     if held == "string":
-        codes, levels = pd.factorize(np.asarray(column.array, dtype=object), sort=True)
-        return pd.Categorical.from_codes(codes, pd.Index(levels, object), validate=False)
+        return Coded.of_text(np.asarray(column.array, dtype=object).tolist())
     if (
         held == "integer"
         and not column.hasnans
@@ -133,7 +170,7 @@ def plain(column: pd.Series) -> Any:
         raise ValueError(f"Column {column.name!r} holds complex numbers. Convert it first.")
     if held in _TEMPORAL:
         return (pd.to_timedelta if held.startswith("timedelta") else pd.to_datetime)(column).array
-    return pd.Categorical(column.map(_text, na_action="ignore"))
+    return Coded.of(pd.Categorical(column.map(_text, na_action="ignore")))
 
 
 def _text(value: Any) -> str:
@@ -200,7 +237,13 @@ def gaps(columns: Table, names: Iterable[str]) -> Array:
     """Which rows lack a value in any of the named columns."""
     result = np.zeros(len(columns.index), bool)
     for name in dict.fromkeys(names):
-        result |= np.asarray(pd.isna(columns[name].values))
+        values = columns.arrays[name]
+        if type(values) is Coded:
+            result |= values.codes < 0
+        elif not is_numeric(values):
+            result |= pd.isna(values)
+        elif values.dtype.kind == "f":
+            result |= np.isnan(values)
     return result
 
 

@@ -1,8 +1,9 @@
-"""Cases that share one kernel, laid out contiguously in cache-sized pieces."""
+"""Cases sorted by the kernel that they need, and laid out contiguously in cache-sized pieces."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from lifebook.model.outcomes import Outcome
 CELLS = 12_000  # per kernel call: its temporaries then stay in the processor's cache
 
 
+class Run(NamedTuple):
+    """Cases that share one kernel."""
+
+    pattern: tuple[Kind, ...]
+    times: list[Array]
+    is_entry: bool  # left truncation subtracts the log survival at entry
+    span: slice = slice(None)  # their place in a group
+
+
 @dataclass(eq=False)
 class Group:
     """An array has a first axis of samples only where the samples differ in it.
@@ -21,54 +31,66 @@ class Group:
     Samples that differ in their censoring are padded to one width with rows of weight 0.
     """
 
-    pattern: tuple[Kind, ...]
+    runs: list[Run]
     rows: Array  # positions among the cases; padding points one past the last
-    times: list[Array]
     columns: Array  # (1 + coefficients, width): ones, then each block's design
     offsets: list[Array]
     weights: Array | None
-    is_entry: bool  # left truncation subtracts the log survival at entry
 
-    def __post_init__(self) -> None:
-        self.width: int = self.rows.shape[-1]
-
-    def of_samples(self, samples: Array | int) -> "Group":
-        """Some of the samples, or a single one without that axis."""
-
+    def of_samples(self, samples: Array) -> "Group":
         def pick(array: Array, ndim: int = 1) -> Array:
             return array[samples] if array.ndim > ndim else array
 
         return Group(
-            self.pattern,
+            [run._replace(times=[pick(time) for time in run.times]) for run in self.runs],
             pick(self.rows),
-            [pick(time) for time in self.times],
             pick(self.columns, 2),
             [pick(offset) for offset in self.offsets],
             None if self.weights is None else pick(self.weights),
-            self.is_entry,
         )
 
 
 def make_groups(
     outcomes: Sequence[Outcome], blocks: Sequence[Block], weights: Array | None
 ) -> list[Group]:
-    codes = outcomes[0].kind
-    for i, outcome in enumerate(outcomes[1:], 1):
-        codes = codes + outcome.kind * len(Kind) ** i
-    groups: list[Group] = []
-    for code in np.bincount(codes.ravel()).nonzero()[0].tolist():
-        pattern = _pattern(code, len(outcomes))
-        times = [
-            part
-            for outcome, kind in zip(outcomes, pattern, strict=True)
-            for part in (outcome.y, outcome.y_upper)[: 1 + (kind == Kind.INTERVAL)]
-            if part is not None
-        ]
-        groups += _gather(pattern, codes == code, times, blocks, weights, False)
+    """Groups of one run each, none wider than CELLS."""
+    return [group for run in _runs(outcomes) for group in _gather(*run, blocks, weights)]
+
+
+def joined_group(
+    outcomes: Sequence[Outcome], blocks: Sequence[Block], weights: Array | None
+) -> Group:
+    """All the runs of a single sample side by side."""
+    runs, parts, first = [], [], 0
+    for pattern, times, is_entry, member in _runs(outcomes):
+        parts.append(rows := member.nonzero()[-1])
+        span = slice(first, first := first + len(rows))
+        runs.append(Run(pattern, [time.take(rows) for time in times], is_entry, span))
+    rows = np.concatenate(parts)
+    scale = None if weights is None else _take(weights, rows)
+    if runs[-1].is_entry:
+        scale = np.ones(first) if scale is None else scale.astype(float)
+        scale[runs[-1].span] *= -1
+    return _group(runs, rows, rows, blocks, scale)
+
+
+def _runs(outcomes: Sequence[Outcome]) -> list[tuple[tuple[Kind, ...], list[Array], bool, Array]]:
+    """Each run's pattern, the times of all cases, whether they are entries, and who belongs."""
+    codes, runs = outcomes[0].kind, []
+    for i in range(1, len(outcomes)):
+        codes = codes + outcomes[i].kind * len(Kind) ** i
+    for code, count in enumerate(np.bincount(codes.ravel()).tolist()):
+        if count:
+            pattern, times = _pattern(code, len(outcomes)), []
+            for outcome, kind in zip(outcomes, pattern, strict=True):
+                times.append(outcome.y)
+                if outcome.y_upper is not None and kind == Kind.INTERVAL:
+                    times.append(outcome.y_upper)
+            runs.append((pattern, times, False, codes == code))
     entry = outcomes[0].y_entry
-    if entry is not None:
-        groups += _gather((Kind.RIGHT,), entry > -np.inf, [entry], blocks, weights, True)
-    return groups
+    if entry is not None and (late := entry > -np.inf).any():
+        runs.append(((Kind.RIGHT,), [entry], True, late))
+    return runs
 
 
 @cache
@@ -78,11 +100,11 @@ def _pattern(code: int, responses: int) -> tuple[Kind, ...]:
 
 def _gather(
     pattern: tuple[Kind, ...],
-    member: Array,
     times: list[Array],
+    is_entry: bool,
+    member: Array,
     blocks: Sequence[Block],
     weights: Array | None,
-    is_entry: bool,
 ) -> Iterator[Group]:
     length, real = member.shape[-1], None
     if member.size == length:
@@ -98,27 +120,24 @@ def _gather(
             rows, scale = np.where(used, part, length), (1.0 if scale is None else scale) * used
         if is_entry:
             scale = np.full(part.shape[-1], -1.0) if scale is None else -scale
-        yield Group(
-            pattern,
-            rows,
-            [_take(time, part) for time in times],
-            _columns(blocks, part),
-            [_take(block.offset, part) if block.offset.ndim else block.offset for block in blocks],
-            scale,
-            is_entry,
-        )
+        run = Run(pattern, [_take(time, part) for time in times], is_entry)
+        yield _group([run], rows, part, blocks, scale)
 
 
-def _columns(blocks: Sequence[Block], positions: Array) -> Array:
-    designs = [_take(block.design, positions, 2) for block in blocks if block.design is not None]
-    samples = max([design.shape[:-2] for design in designs], default=())
-    height = 1 + sum([design.shape[-2] for design in designs])
-    columns, first = np.empty((*samples, height, positions.shape[-1])), 1
+def _group(
+    runs: list[Run], rows: Array, positions: Array, blocks: Sequence[Block], weights: Array | None
+) -> Group:
+    designs, offsets, samples, height = [], [], (), 1
+    for block in blocks:
+        offsets.append(_take(block.offset, positions) if block.offset.ndim else block.offset)
+        if block.design is not None:
+            designs.append((height, design := _take(block.design, positions, 2)))
+            samples, height = design.shape[:-2] or samples, height + design.shape[-2]
+    columns = np.empty((*samples, height, positions.shape[-1]))
     columns[..., 0, :] = 1
-    for design in designs:
+    for first, design in designs:
         columns[..., first : first + design.shape[-2], :] = design
-        first += design.shape[-2]
-    return columns
+    return Group(runs, rows, columns, offsets, weights)
 
 
 def _take(array: Array, positions: Array, ndim: int = 1) -> Array:

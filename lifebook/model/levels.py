@@ -3,12 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lifebook._messages import listing, rows, warn
+from lifebook._types import Array
 
 MOST_COEFFICIENTS = 1_000
 MOST_ENTRIES = 500_000_000  # of one design matrix: 4 GB
@@ -18,6 +20,46 @@ _INESSENTIAL = re.compile(
     r"[\u0300-\u036f\u200b-\u200d\ufeff\s_\"]|(?<=[^\W\d])[-‐–.](?=[^\W\d])|[.,;:。]+\s*$"
 )
 _BLANK = ("", "nan", "n/a", "<na>")
+
+
+class Levels:
+    """A factor's levels. Their pandas type is slow to make, and a plain fit does not need it."""
+
+    def __init__(self, labels: list[Any]) -> None:
+        self.labels = labels
+
+    @classmethod
+    def of(cls, dtype: Any) -> "Levels":
+        levels = cls(dtype.categories.tolist())
+        levels.dtype = dtype
+        return levels
+
+    @cached_property
+    def dtype(self) -> pd.CategoricalDtype:
+        return pd.CategoricalDtype(pd.Index(self.labels, object))
+
+
+class Coded(NamedTuple):
+    """A factor as each row's position among the levels, or -1 where it has none."""
+
+    codes: Array
+    levels: Levels
+
+    @classmethod
+    def of(cls, values: Any) -> "Coded":
+        """From a pandas Categorical."""
+        return cls(values.codes, Levels.of(values.dtype))
+
+    @classmethod
+    def of_text(cls, texts: list[Any]) -> "Coded":
+        """With sorted levels. Whatever is not text counts as missing."""
+        codes = dict.fromkeys(texts, -1)
+        labels = sorted([text for text in codes if isinstance(text, str)])
+        codes.update(zip(labels, range(len(labels)), strict=True))
+        return cls(np.fromiter(map(codes.__getitem__, texts), np.intp, len(texts)), Levels(labels))
+
+    def categorical(self) -> pd.Categorical:
+        return pd.Categorical.from_codes(self.codes, dtype=self.levels.dtype, validate=False)
 
 
 def shown(level: Any) -> str:
@@ -33,21 +75,22 @@ def check_width(width: int, length: int, text: str) -> None:
         )
 
 
-def present(values: pd.Categorical) -> pd.Categorical:
-    """Without the levels that no row has."""
-    counts = np.bincount(values.codes + np.intp(1), minlength=len(values.categories) + 1)
-    return values if counts[1:].all() else values.remove_unused_categories()
+def present(values: Coded) -> Coded:
+    """Without the levels that no row has. Every row must have one."""
+    if all(np.bincount(values.codes, minlength=len(values.levels.labels)).tolist()):
+        return values
+    return Coded.of(values.categorical().remove_unused_categories())
 
 
-def check_factor(name: str, values: pd.Categorical, index: pd.Index) -> None:
+def check_factor(name: str, values: Coded, index: pd.Index) -> None:
     """Refuse a constant column, and point out one that was meant to hold numbers."""
-    levels = values.categories
-    if len(levels) == 1:
+    labels = values.levels.labels
+    if len(labels) == 1:
         raise ValueError(
-            f"Column {name!r} is constant (always {shown(levels[0])}), so it has no "
+            f"Column {name!r} is constant (always {shown(labels[0])}), so it has no "
             "effect to estimate; remove it."
         )
-    if len(levels) < 5 or levels.inferred_type != "string":
+    if len(labels) < 5 or (levels := values.levels.dtype.categories).inferred_type != "string":
         return
     numeric = np.asarray(pd.to_numeric(levels.astype(object), errors="coerce").notna())
     if numeric.sum() >= 5 and numeric.mean() > 0.7:
@@ -60,10 +103,10 @@ def check_factor(name: str, values: pd.Categorical, index: pd.Index) -> None:
         )
 
 
-def check_spelling(name: str, values: pd.Categorical, index: pd.Index) -> None:
+def check_spelling(name: str, values: Coded, index: pd.Index) -> None:
     """Point out levels that differ only in how they were typed, or that stand for no value."""
     alike = defaultdict(list)
-    for code, level in enumerate(values.categories.tolist()):
+    for code, level in enumerate(values.levels.labels):
         if isinstance(level, str):
             key = _INESSENTIAL.sub("", unicodedata.normalize("NFKD", level).casefold())
             alike[key].append(code)
@@ -71,7 +114,7 @@ def check_spelling(name: str, values: pd.Categorical, index: pd.Index) -> None:
     for key, codes in alike.items():
         if len(codes) == 1 and key not in _BLANK:
             continue
-        members = {values.categories[code]: index[values.codes == code] for code in codes}
+        members = {values.levels.labels[code]: index[values.codes == code] for code in codes}
         places = [
             f"{level!r} ({rows(labels) if len(labels) <= 20 else f'{len(labels):,} rows'})"
             for level, labels in members.items()

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebook._arrays import every
 from lifebook._types import Array
 from lifebook.families.base import BaseFamily, Kind
 from lifebook.families.distribution import Distribution
 from lifebook.families.kernels import Kernel, pairs
 from lifebook.model.blocks import Block
-from lifebook.model.groups import CELLS, Group, make_groups
+from lifebook.model.groups import CELLS, Group, joined_group, make_groups
 from lifebook.model.outcomes import Outcome
-from lifebook.model.sums import Layout, Structure, layout
+from lifebook.model.sums import Layout, Results, Structure, layout
 
 
 class CaseDerivatives(NamedTuple):
@@ -26,7 +27,10 @@ class CaseDerivatives(NamedTuple):
     mixed: Array  # (responses, 2, K, rows): also by y, and by y_upper
 
 
-@dataclass(frozen=True, eq=False)
+_Plan = tuple[Layout, list[tuple[Group, list[Kernel]]]]  # how to add up, and what to run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Likelihood:
     """A log-likelihood on the log-time scale, as a function of standardised coordinates theta.
 
@@ -40,35 +44,59 @@ class Likelihood:
     blocks: tuple[Block, ...]
     weights: Array | None = None
 
+    names: tuple[str, ...] = field(init=False)
+    links: tuple[str, ...] = field(init=False)
+    size: int = field(init=False)
+    n_rows: int = field(init=False)
+    n_samples: int = field(init=False)
+    slices: list[slice] = field(init=False)  # where each block's coordinates lie in theta
+    bounds: Array = field(init=False)  # lower and upper limits of theta: shape (2, size)
+    _is_bounded: bool = field(init=False)
+    _structure: Structure = field(init=False)
+    _guarded: list[int] = field(init=False)  # blocks whose link lets the parameter leave its domain
+    _units: Array | None = field(
+        init=False
+    )  # of each coordinate in its predictor; None if all are 1
+    _plans: dict[tuple[int, bool, bool], _Plan] = field(init=False)
+
+    def __post_init__(self) -> None:
+        names: list[str] = []
+        links, structure, units, limits, guarded = [], [], [], [], []
+        for k, block in enumerate(self.blocks):
+            size, link, regressed = len(block.names), block.link.name, block.design is not None
+            names += block.names
+            links.append(link)
+            structure.append((size, regressed))
+            units += [1.0] * size if regressed or not size else [block.basis.item()]
+            limits += [block.bounds] * size
+            if (
+                regressed
+                and link in ("identity", "reciprocal")
+                and block.parameter.domain != "real"
+            ):
+                guarded.append(k)
+        vars(self).update(
+            names=tuple(names),
+            links=tuple(links),
+            size=len(names),
+            n_rows=self.outcomes[0].y.shape[-1],
+            n_samples=self._count_samples(),
+            slices=layout(tuple(structure), 0).coordinates,
+            bounds=_bounds(tuple(limits)),
+            _is_bounded=limits.count((-np.inf, np.inf)) < len(limits),
+            _structure=tuple(structure),
+            _guarded=guarded,
+            _units=None if units.count(1.0) == len(units) else np.array(units),
+            _plans={},
+        )
+
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.init}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Earlier pickles also hold what had been derived from the fields, in the form of their day.
-        vars(self).update({field.name: state[field.name] for field in fields(self)})
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return tuple([name for block in self.blocks for name in block.names])
-
-    @cached_property
-    def _structure(self) -> Structure:
-        return tuple([(block.size, block.design is not None) for block in self.blocks])
-
-    @property
-    def slices(self) -> list[slice]:
-        """Where each block's coordinates lie in theta."""
-        return layout(self._structure, 0).coordinates
-
-    @cached_property
-    def links(self) -> tuple[str, ...]:
-        return tuple([block.link.name for block in self.blocks])
-
-    @cached_property
-    def bounds(self) -> Array:
-        """Lower and upper limits of theta: shape (2, size)."""
-        limits = [pair for block in self.blocks for pair in [block.bounds] * block.size]
-        return np.array(limits).reshape(-1, 2).T
+        # Earlier pickles also hold what had been derived, in the form of their day.
+        vars(self).update({one.name: state[one.name] for one in fields(self) if one.init})
+        self.__post_init__()
 
     @cached_property
     def domains(self) -> Array:
@@ -81,32 +109,23 @@ class Likelihood:
         return np.array(limits).reshape(-1, 2).T
 
     @property
-    def size(self) -> int:
-        return len(self.names)
-
-    @property
-    def n_rows(self) -> int:
-        return int(self.outcomes[0].y.shape[-1])
-
-    @property
     def frequencies(self) -> Array:
         """How many cases each row stands for."""
         return np.ones(self.n_rows) if self.weights is None else self.weights
 
-    @cached_property
-    def n_samples(self) -> int:
-        arrays = [self.weights]
+    def _count_samples(self) -> int:
+        count = 1 if self.weights is None or self.weights.ndim < 2 else len(self.weights)
         for outcome in self.outcomes:
-            arrays += outcome.y, outcome.kind, outcome.y_upper, outcome.y_entry
-        counts = [len(a) for a in arrays if a is not None and a.ndim == 2]
+            for array in (outcome.y, outcome.kind, outcome.y_upper, outcome.y_entry):
+                if array is not None and array.ndim == 2:
+                    count = max(count, len(array))
         for block in self.blocks:
-            if block.design is not None and block.design.ndim == 3:
-                counts.append(len(block.design))
-            if block.offset.ndim == 2:
-                counts.append(len(block.offset))
-        return max(counts, default=1)
+            for array, ndim in (block.design, 3), (block.offset, 2):
+                if array is not None and array.ndim == ndim:
+                    count = max(count, len(array))
+        return count
 
-    @cached_property
+    @property
     def centre(self) -> float:
         """The log of a typical time."""
         return sum([outcome.centre for outcome in self.outcomes]) / len(self.outcomes)
@@ -140,6 +159,12 @@ class Likelihood:
             tuple(block.take(positions) for block in self.blocks),
             None if self.weights is None else self.weights[..., positions],
         )
+
+    def clipped(self, theta: Array) -> Array:
+        """The nearest coordinates within the bounds."""
+        if not self._is_bounded:
+            return theta
+        return np.asarray(np.minimum(np.maximum(theta, self.bounds[0]), self.bounds[1]))
 
     def to_params(self, theta: Array) -> Array:
         """Reported parameters, in the order of `names`, for theta of shape (..., size)."""
@@ -188,67 +213,54 @@ class Likelihood:
         return make_groups(self.outcomes, self.blocks, self.weights)
 
     @cached_property
-    def _guarded(self) -> list[int]:
-        """Blocks whose link lets the parameter leave its domain."""
-        return [
-            k
-            for k, block in enumerate(self.blocks)
-            if block.design is not None
-            and block.link.name in ("identity", "reciprocal")
-            and block.parameter.domain != "real"
-        ]
+    def _joined(self) -> list[Group]:
+        return [joined_group(self.outcomes, self.blocks, self.weights)]
 
-    @cached_property
-    def _plans(self) -> dict[tuple[int, bool], tuple[Layout, list[tuple[Group, Kernel]]]]:
-        return {}
+    def _plan(self, order: int, joined: bool = False, by_all: bool = False) -> _Plan:
+        """``by_all`` differentiates by all of a kernel's inputs, not just the free predictors."""
+        if (key := (order, joined, by_all)) not in self._plans:
+            sums, work = layout(self._structure, order), []
+            for group in self._joined if joined else self._groups:
+                kernels = []
+                for run in group.runs:
+                    count = len(run.times)
+                    wrt = tuple(range(count + len(self.blocks))) if by_all else sums.wrt(count)
+                    kernels.append(
+                        self.family.likelihood_kernel(run.pattern, self.links, wrt, order)
+                    )
+                work.append((group, kernels))
+            self._plans[key] = sums, work
+        return self._plans[key]
 
-    def _plan(self, order: int, every: bool = False) -> tuple[Layout, list[tuple[Group, Kernel]]]:
-        """How to add up, and each group's kernel; ``every`` differentiates by all its inputs."""
-        if (order, every) not in self._plans:
-            sums, kernels = layout(self._structure, order), []
-            for group in self._groups:
-                count = len(group.times)
-                wrt = range(count + len(self.blocks)) if every else [count + k for k in sums.free]
-                kernel = self.family.likelihood_kernel(group.pattern, self.links, tuple(wrt), order)
-                kernels.append((group, kernel))
-            self._plans[order, every] = sums, kernels
-        return self._plans[order, every]
+    def _results(
+        self, theta: Array, group: Group, kernels: list[Kernel], sums: Layout
+    ) -> list[Results]:
+        """What the kernel of each of the group's runs gives."""
+        whole = sums.predictors(theta if self._units is None else theta * self._units, group)
+        results = []
+        for run, kernel in zip(group.runs, kernels, strict=True):
+            predictors = whole.copy()
+            for k in sums.regressed if len(kernels) > 1 else ():
+                if whole[k].ndim:
+                    predictors[k] = whole[k][..., run.span]
+            values = kernel(*run.times, *predictors)
+            for k in self._guarded:
+                values = np.where(predictors[k] > 0, values[0], np.nan), *values[1:]
+            results.append(values)
+        return results
 
     def _pieces(
-        self, theta: Array, samples: Array | None, order: int, every: bool = False
-    ) -> Iterator[tuple[Group, slice | int, tuple[int, ...], Sequence[Array]]]:
-        """Run the kernels piece by piece: a group, its rows of theta, their shape, the results."""
-        sums, kernels = self._plan(order, every)
-        if samples is None and self.n_samples > 1:
+        self, theta: Array, samples: Array | None, plan: _Plan
+    ) -> Iterator[tuple[Group, slice, list[Results]]]:
+        """Run the kernels piece by piece: a group of one run, its rows of theta, the results."""
+        if samples is None:
             samples = np.arange(len(theta))
-        for whole, kernel in kernels:
-            step = CELLS // whole.width
+        for whole, kernels in plan[1]:
+            step = CELLS // whole.rows.shape[-1]
             for first in range(0, len(theta), step):
-                # A lone point goes without a batch axis, since broadcasting would double its cost.
-                part = first if len(theta) == 1 else slice(first, first + step)
-                points, group = theta[part], whole
-                if samples is not None and self.n_samples > 1:
-                    group = whole.of_samples(samples[part])
-                predictors = self._group_predictors(points, group, sums)
-                results = kernel(*group.times, *predictors)
-                for k in self._guarded:
-                    results = np.where(predictors[k] > 0, results[0], np.nan), *results[1:]
-                yield group, part, points.shape[:-1], results
-
-    def _group_predictors(self, theta: Array, group: Group, sums: Layout) -> list[Array]:
-        predictors = list(group.offsets)
-        moves = theta if self._units is None else theta * self._units
-        for k in sums.free:
-            where, span = sums.coordinates[k], sums.designs[k]
-            if span is None:
-                predictors[k] = moves[where.start] if theta.ndim == 1 else moves[:, where]
-                continue
-            if group.columns.ndim == 2:
-                linear = theta[..., where].dot(group.columns[span])
-            else:
-                linear = (theta[:, None, where] @ group.columns[:, span])[:, 0]
-            predictors[k] = linear + predictors[k] if predictors[k].ndim else linear
-        return predictors
+                part = slice(first, first + step)
+                group = whole.of_samples(samples[part]) if self.n_samples > 1 else whole
+                yield group, part, self._results(theta[part], group, kernels, plan[0])
 
     @np.errstate(all="ignore")
     def evaluate(
@@ -259,41 +271,36 @@ class Likelihood:
         Row i of theta meets sample ``samples[i]``, by default sample i. The value is -inf where
         the likelihood is undefined.
         """
-        sums, (count, size) = self._plan(order)[0], theta.shape
-        table = np.zeros((count, *sums.shape))
-        for group, part, batch, results in self._pieces(theta, samples, order):
-            table[part] += sums.table(results, group, batch)
-        table = table.reshape(count, math.prod(sums.shape))
-        value = table[:, 0].copy()
-        value[~np.isfinite(value)] = -np.inf
+        count, size = theta.shape
+        if self.n_samples == 1 and 0 < count * self.n_rows <= CELLS:  # all in one piece
+            sums, ((group, kernels),) = self._plan(order, True)
+            points = theta[0] if count == 1 else theta  # broadcasting would double its cost
+            table = sums.table(
+                self._results(points, group, kernels, sums), group, points.shape[:-1]
+            )
+        else:
+            sums, _ = plan = self._plan(order)
+            table = np.zeros((count, *sums.shape))
+            for group, part, results in self._pieces(theta, samples, plan):
+                table[part] += sums.table(results, group, theta[part].shape[:-1])
+        table = table.reshape(count, sums.entries)
+        if not every(finite := np.isfinite(value := table[:, 0].copy())):
+            value[~finite] = -np.inf
         gradient = table.take(sums.gradient, 1) if order else np.zeros((count, size))
         hessian = table.take(sums.hessian, 1) if order == 2 else np.zeros((0, size, size))
         if (units := self._units) is not None:
             return value, gradient * units, hessian * (units[:, None] * units)
         return value, gradient, hessian
 
-    @cached_property
-    def _units(self) -> Array | None:
-        """How far the predictor of a block without a design moves per unit of its coordinate.
-
-        None if it is 1 for all of them.
-        """
-        units = [
-            block.basis.item() if block.design is None else 1.0
-            for block in self.blocks
-            for _ in block.names
-        ]
-        return np.array(units) if set(units) - {1.0} else None
-
     @np.errstate(all="ignore")
     def cases(self, theta: Array, samples: Array | None = None) -> Array:
         """Each case's unweighted log-likelihood: (batch, rows), or (rows,) for one theta."""
         flat = np.atleast_2d(theta)
         result = np.zeros((len(flat), self.n_rows + 1))
-        for group, part, _, (value,) in self._pieces(flat, samples, 0):
+        for group, part, ((value,),) in self._pieces(flat, samples, self._plan(0)):
             rows = group.rows
             where = (..., rows) if rows.ndim == 1 else (np.arange(len(rows))[:, None], rows)
-            result[part][where] += -value if group.is_entry else value
+            result[part][where] += -value if group.runs[0].is_entry else value
         result = np.where(np.isfinite(result), result, -np.inf)[:, :-1]
         return result[0] if theta.ndim == 1 else result
 
@@ -303,14 +310,15 @@ class Likelihood:
         first, second = np.zeros((size, length)), np.zeros((size, size, length))
         mixed = np.zeros((len(self.outcomes), 2, size, length))
         with np.errstate(all="ignore"):
-            for group, _, _, results in self._pieces(theta[None], None, 2, every=True):
-                rows, count = group.rows, len(group.times)
-                flat = [np.ravel(result) * (-1 if group.is_entry else 1) for result in results]
+            for group, _, (results,) in self._pieces(theta[None], None, self._plan(2, by_all=True)):
+                (run,) = group.runs
+                rows, count = group.rows, len(run.times)
+                flat = [np.ravel(result) * (-1 if run.is_entry else 1) for result in results]
                 for k in range(size):
                     first[k, rows] += flat[1 + count + k]
                 ends = [
                     (response, end)
-                    for response, kind in enumerate(group.pattern)
+                    for response, kind in enumerate(run.pattern)
                     for end in range(1 + (kind == Kind.INTERVAL))
                 ]
                 for (i, j), value in zip(
@@ -319,7 +327,7 @@ class Likelihood:
                     if i >= count:
                         second[i - count, j - count, rows] += value
                         second[j - count, i - count, rows] = second[i - count, j - count, rows]
-                    elif j >= count and not group.is_entry:
+                    elif j >= count and not run.is_entry:
                         mixed[(*ends[i], j - count, rows)] += value
         return CaseDerivatives(first, second, mixed)
 
@@ -331,3 +339,10 @@ class Likelihood:
             if block.size
         ]
         return np.concatenate(columns).T
+
+
+@lru_cache(maxsize=128)
+def _bounds(limits: tuple[tuple[float, float], ...]) -> Array:
+    bounds = np.array(limits).reshape(-1, 2).T
+    bounds.flags.writeable = False
+    return bounds

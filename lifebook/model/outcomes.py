@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lifebook._arrays import every, row_means, some
 from lifebook._messages import rows
 from lifebook._types import Array
 from lifebook.families.base import Kind
@@ -57,10 +58,15 @@ class Outcome:
         middle = np.minimum((self.y + self.y_upper) / 2, self.y + 3)
         return np.where(self.kind == Kind.INTERVAL, middle, self.y)
 
+    @property
+    def has_failed(self) -> Array:
+        """Which lifetimes are known to have ended."""
+        return self.kind.astype(bool)  # every kind but RIGHT, which is 0
+
     @cached_property
     def centre(self) -> float:
         """The mean of the typical log times."""
-        return float(self.typical.sum()) / self.typical.size
+        return row_means(self.typical.ravel()).item()
 
     def same_as(self, other: "Outcome") -> bool:
         entries = [
@@ -72,7 +78,7 @@ class Outcome:
 
 
 def _refuse(bad: Array, index: pd.Index, problem: str, remedy: str) -> None:
-    if np.count_nonzero(bad):
+    if some(bad):
         raise ValueError(f"{problem} in {rows(index[bad])}. {remedy}")
 
 
@@ -85,7 +91,7 @@ def read_outcome(
     entry: Array | None = None,
 ) -> Outcome:
     """Check the times of one response and sort them into kinds of observation."""
-    if upper is None and entry is None and 0 < time.min() <= time.max() < np.inf:
+    if upper is None and entry is None and every((time > 0.0) & (time < np.inf)):
         return Outcome(np.log(time), _exact_or_right(len(time), seen))
     _refuse(time < 0, index, f"The time {name!r} is negative", "Correct or remove them.")
     _refuse(

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lifebook._arrays import every, some
 from lifebook._messages import listing, rows, warn
 from lifebook._types import Array
 from lifebook.model import frame, levels
@@ -71,16 +72,18 @@ class Observation:
     @property
     def columns(self) -> list[str]:
         sources = (*self.times, *self.events, self.entry, self.upper, self.weights)
-        return [name for source in sources for name in _read_by(source)]
+        return [name for source in sources if source is not None for name in _read_by(source)]
 
     def complete(
         self, data: pd.DataFrame, terms: Sequence[Terms] = (), others: Sequence[str] = ()
     ) -> tuple[Array, frame.Table]:
         """Which rows have every value that is needed, and their columns. Warns about the rest."""
-        names = [*self.columns, *(name for one in terms for name in one.columns), *others]
+        names = [*self.columns, *[name for one in terms for name in one.columns], *others]
         columns = frame.plain_columns(data, names)
-        if not len(data):
+        if not len(columns.index):
             raise ValueError("The data have no rows.")
+        if every(kept := ~frame.gaps(columns, columns.arrays)):
+            return kept, columns
         # With an upper bound, a missing time is a missing lower bound: left censoring.
         sources = [*(self.times if self.upper is None else ()), *self.events]
         needed = [name for s in (*sources, self.entry, self.weights) for name in _needed_by(s)]
@@ -92,7 +95,7 @@ class Observation:
                 unknown = one.unknown(columns.rows(kept))
                 needed += one.columns if unknown.any() else []
                 kept[kept] = ~unknown
-        if kept.all():
+        if every(kept):
             return kept, columns
         lacking = [repr(n) for n in dict.fromkeys(needed) if columns[n].isna().any()]
         if not kept.any():
@@ -108,10 +111,9 @@ class Observation:
         times = [_times(source, columns, self.upper is not None) for source in self.times]
         seen = [None if source is None else read_events(source, columns) for source in self.events]
         roles = {"entry": self.entry, "upper": self.upper, "weights": self.weights}
-        given = {
-            r: frame.numbers(columns[c], f"{r} column") for r, c in roles.items() if c is not None
-        }
-        if (empty := self._uninformative(times, seen, given.get("upper"), columns.index)).any():
+        given = {r: columns.numbers(c, f"{r} column") for r, c in roles.items() if c is not None}
+        empty = self._uninformative(times, seen, given.get("upper"), columns.index)
+        if some(empty):
             kept[kept], columns = ~empty, columns.rows(~empty)
             times, given = [t[~empty] for t in times], {r: v[~empty] for r, v in given.items()}
             seen = [None if one is None else one[~empty] for one in seen]
@@ -126,9 +128,11 @@ class Observation:
         self, times: list[Array], seen: list[Array | None], upper: Array | None, index: pd.Index
     ) -> Array:
         """The cases that are known only to outlive time 0."""
-        empty, cause = np.ones(len(index), bool), "a case censored at time 0 says nothing"
+        if not some(empty := times[0] == 0.0):
+            return np.asarray(empty)
+        cause = "a case censored at time 0 says nothing"
         if upper is not None:
-            empty = (times[0] == 0) & ~(upper < np.inf)
+            empty &= ~(upper < np.inf)
             cause = "bounds of 0 and infinity, or none, say nothing"
         else:
             for time, events in zip(times, seen, strict=True):
@@ -138,7 +142,7 @@ class Observation:
             raise ValueError(f"Every row runs from 0 to infinity; check {' and '.join(names)}.")
         if empty.any():
             warn(f"Dropped {rows(index[empty])}: {cause}.")
-        return empty
+        return np.asarray(empty)
 
 
 def _label(source: Source) -> str:
@@ -147,13 +151,13 @@ def _label(source: Source) -> str:
 
 def _times(source: Source, columns: frame.Table, is_lower_bound: bool) -> Array:
     if isinstance(source, str):
-        times = frame.numbers(columns[source], "time")
+        times = columns.numbers(source, "time")
     else:
         times = frame.single_numbers(source.evaluate(columns), source.source, "response")
     if is_lower_bound:
         absent = np.isnan(times) & frame.gaps(columns, _read_by(source))
         times = np.where(absent | (times == -np.inf), 0.0, times)
-    if (undefined := np.isnan(times)).any():
+    if some(undefined := np.isnan(times)):
         raise ValueError(
             f"{_label(source)!r} is infinite or undefined in {rows(columns.index[undefined])}; "
             "correct or remove them."
@@ -163,6 +167,9 @@ def _times(source: Source, columns: frame.Table, is_lower_bound: bool) -> Array:
 
 def read_events(source: Source, columns: frame.Table) -> Array:
     """Where the event was seen, from a 0/1 or boolean column or an expression."""
+    codes: Any = columns.arrays[source] if isinstance(source, str) else None
+    if frame.is_numeric(codes) and every((seen := codes.astype(bool)) == codes):
+        return np.asarray(seen)
     event = _label(source)
     values = columns[source] if isinstance(source, str) else source.evaluate(columns)
     if type(values) is not pd.Series:
@@ -175,8 +182,8 @@ def read_events(source: Source, columns: frame.Table) -> Array:
         )
     codes = frame.truth_values(values)
     seen, censored = (np.asarray(codes == code) for code in (1, 0))
-    if (seen | censored).all():
-        return seen
+    if every(seen | censored):
+        return np.asarray(seen)
     found = sorted(values.unique().tolist(), key=str)
     example = f"{found[-1]:g}" if isinstance(found[-1], float) else repr(found[-1])
     quote = '"' if '"' not in name + example else "'''"
@@ -231,7 +238,7 @@ def read_cases(
     if by is not None:
         cases["group"] = data[by].array[kept]
         if frame.is_factor(columns[by]):
-            levels.check_spelling(by, columns[by].array, columns.index)
+            levels.check_spelling(by, columns.arrays[by], columns.index)
     cases = cases[(cases["weight"] > 0) & ((entries < times) | at_once)]
     if cases.empty:
         raise ValueError("The data have no row with time at risk and a positive weight.")

@@ -25,6 +25,7 @@ from lifebook.model.variables import Variables, bound, variables_of
 
 # The other columns of fit.modes and of a table of draws.
 _NO_PARAMETERS = ("llf", "llf_log_time", "n_starts", "chain", "draw")
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 class Specification:
@@ -100,9 +101,9 @@ class Specification:
             self._settings[argument] = texts if several else texts[0]
 
     def _hold(self, data: pd.DataFrame, cases: Cases) -> None:
-        data = data if cases.kept.all() else data[cases.kept]
+        data = data if len(cases.columns.index) == len(data) else data[cases.kept]
         # A copy, so that later edits to the user's frame do not reach results made from it.
-        self._data = data.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+        self._data = data.copy(deep=not _COPIES_ON_WRITE)
         self.index = data.index
         self.nobs = len(data) if cases.weights is None else float(cases.weights.sum())
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,30 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor, Term
 
+from lifebook._arrays import every, some
 from lifebook._messages import LifebookWarning, listing, rows, warn
 from lifebook._types import Array
 from lifebook.model import frame, levels
 from lifebook.model.expressions import Expression
 from lifebook.model.functions import unwrapped
+from lifebook.model.levels import Coded, Levels
 
 CONSTANT = Term([Factor("1", eval_method="literal")])
+
+
+class Outline(NamedTuple):
+    """A formula in plain names, which are quicker to read than formulaic's objects."""
+
+    terms: tuple[tuple[str, ...], ...]  # the factors of each; the constant has none
+    lookups: tuple[str, ...]  # the distinct factors that are no literals
+    is_additive: bool  # every term is the constant or one of the lookups
+
+    @classmethod
+    def of(cls, formula: SimpleFormula) -> "Outline":
+        terms = tuple(() if t == CONSTANT else tuple(f.expr for f in t.factors) for t in formula)
+        names = [f.expr for t in formula for f in t.factors if f.eval_method.value == "lookup"]
+        is_additive = all(len(term) <= 1 and {*term} <= {*names} for term in terms)
+        return cls(terms, tuple(dict.fromkeys(names)), is_additive)
 
 
 class Terms:
@@ -34,17 +51,18 @@ class Terms:
         text: str,
         expressions: Mapping[str, Expression] | None = None,
         offsets: Sequence[str] = (),
+        outline: Outline | None = None,
     ) -> None:
         self._formula, self._text = formula, text
         self.expressions, self.offsets = dict(expressions or {}), tuple(offsets)
-        factors = [f.expr for t in formula for f in t.factors if f.eval_method.value == "lookup"]
-        self._looked_up = [name for name in dict.fromkeys(factors) if name not in self.expressions]
+        self._outline = outline or Outline.of(formula)
+        self._looked_up = [name for name in self._outline.lookups if name not in self.expressions]
         inside = [name for one in self.expressions.values() for name in one.columns]
         self.columns = list(dict.fromkeys(self._looked_up + inside))
         self.names: tuple[str, ...] = ()
         self._spec: ModelSpec | None = None  # formulaic's encoding, where that is needed
-        self._types: dict[str, Any] = {}  # of the columns
-        self._levels: dict[str, pd.CategoricalDtype] = {}  # of the factors
+        self._types: dict[str, Any] = {}  # of the columns: their levels, or else their dtype
+        self._levels: dict[str, Levels] = {}  # of the factors
         self._is_rowwise = not self.expressions
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -59,6 +77,13 @@ class Terms:
             types = {n: known.get(n, known.get(f"C({n})", pd.CategoricalDtype([]))) for n in texts}
             state = state | {"expressions": {}, "offsets": (), "_types": types, "_levels": known}
             state["_is_rowwise"] = state["_spec"] is None
+        if "_outline" not in state:  # from when levels were kept as pandas types
+            state = state | {"_outline": Outline.of(state["_formula"])}
+            for key in ("_types", "_levels"):
+                state[key] = {
+                    name: Levels.of(dtype) if isinstance(dtype, pd.CategoricalDtype) else dtype
+                    for name, dtype in state[key].items()
+                }
         self.__dict__ = state
 
     @property
@@ -83,7 +108,7 @@ class Terms:
         if self._spec is not None:
             widths = [(part.term, len(part.columns)) for part in self._spec.structure or ()]
         else:
-            widths = [(term, len(names)) for term, names in self._effect_names()]
+            widths = list(zip(self._formula, map(len, self._effect_names()), strict=True))
         ends = np.cumsum([width for _, width in widths]).tolist()
         both = zip(widths, ends, strict=True)
         return {term: range(end - width, end) for (term, width), end in both if term != CONSTANT}
@@ -91,28 +116,28 @@ class Terms:
     def build(self, columns: frame.Table) -> Array:
         """The design matrix of the fitted rows. Levels, centres and knots are remembered."""
         values = self._values(columns)
-        self._types = {name: columns[name].dtype for name in self.columns}
+        for name in self.columns:
+            column = columns.arrays[name]
+            self._types[name] = column.levels if type(column) is Coded else column.dtype
         for name, value in values.items():
-            if frame.is_factor(column := unwrapped(value)) and name not in self.offsets:
-                found = levels.present(column.array)
-                self._levels[name] = found.dtype
-                if value is column and found is not column.array:
-                    values[name] = pd.Series(found)
+            if (factor := _as_factor(value)) is not None and name not in self.offsets:
+                found = levels.present(factor)
+                self._levels[name] = found.levels
+                if value is factor:
+                    values[name] = found
                 if name in self._looked_up:
                     levels.check_factor(name, found, columns.index)
         widths = {name: self._width(name, value) for name, value in values.items()}
-        total = sum(math.prod(widths.get(f.expr, 1) for f in t.factors) for t in self._formula)
+        total = sum([math.prod([widths.get(f, 1) for f in term]) for term in self._outline.terms])
         levels.check_width(total, len(columns.index), self._text)
-        for name, dtype in self._types.items():
-            if isinstance(dtype, pd.CategoricalDtype):
-                levels.check_spelling(name, columns[name].array, columns.index)
+        for name in self.columns:
+            if type(column := columns.arrays[name]) is Coded:
+                levels.check_spelling(name, column, columns.index)
         # Main effects of numbers and plain factors are encoded here, many times faster.
-        if all(type(value) is pd.Series for value in values.values()) and all(
-            term == CONSTANT or (len(term.factors) == 1 and term.factors[0].expr in values)
-            for term in self._formula
-        ):
-            names = [name for _, some in self._effect_names() for name in some]
-            matrix = self._stacked(values, len(columns.index))
+        if self._outline.is_additive and all(map(_is_single, values.values())):
+            effects = self._effect_names()
+            names = [name for effect in effects for name in effect]
+            matrix = self._stacked(values, effects, len(columns.index))
         else:
             encoded = self._materialised(self._formula, values, columns)
             self._spec, names = encoded.model_spec, list(encoded.model_spec.column_names)
@@ -122,7 +147,9 @@ class Terms:
 
     def _width(self, name: str, value: Any) -> int:
         if name in self._levels:
-            return max(len(self._levels[name].categories) - 1, 1)
+            return max(len(self._levels[name].labels) - 1, 1)
+        if _is_single(value):
+            return 1
         return len(value) if isinstance(value, Mapping) else math.prod(np.shape(value)[1:])
 
     def _read(self, data: pd.DataFrame) -> frame.Table:
@@ -130,19 +157,21 @@ class Terms:
         used = frame.plain_columns(data, self.columns)
         for name in self.columns:
             dtype, column = self._types.get(name), used[name]
-            if isinstance(dtype, pd.CategoricalDtype):
-                values, unseen = levels.recoded(data[name], dtype)
+            if isinstance(dtype, Levels):
+                dtype = dtype.dtype
+                found, unseen = levels.recoded(data[name], dtype)
+                used.arrays[name] = Coded.of(found)
                 if unseen and dtype.ordered and name not in self._levels:
                     raise ValueError(f"Column {levels.never_saw(name, unseen, dtype)}")
                 if unseen and len(dtype.categories) and name not in self.factors:
                     warn(f"Column {levels.never_saw(name, unseen, dtype)}")
             elif dtype is not None and frame.is_temporal(dtype):
-                values = frame.like_temporal(column, dtype).array
+                used.arrays[name] = frame.like_temporal(column, dtype).array
             elif dtype is None:  # a fit stored by 0.1.0 kept no types
-                values = _numbers_like(column, np.dtype(int if column.dtype.kind == "i" else float))
-            else:
-                values = column.array if column.dtype == dtype else _numbers_like(column, dtype)
-            used[name] = pd.Series(values, data.index, name=name, copy=False)
+                dtype = np.dtype(int if column.dtype.kind == "i" else float)
+                used.arrays[name] = _numbers_like(column, dtype)
+            elif column.dtype != dtype:
+                used.arrays[name] = _numbers_like(column, dtype)
         return used
 
     def matrix(self, data: pd.DataFrame) -> Array:
@@ -193,67 +222,68 @@ class Terms:
         values = self._values(used)
         for name, known in self._levels.items():
             # A fit stored by 0.1.0 has no value for C(g), but it has the column.
-            column = values.get(name, used.get(name[2:-1]) if name.startswith("C(") else None)
+            column = values.get(name, used.arrays.get(name[2:-1]) if name[:2] == "C(" else None)
             if column is not None:
-                found, unseen = levels.recoded(unwrapped(column), known)
+                found, unseen = levels.recoded(unwrapped(_for_pandas(column)), known.dtype)
                 if unseen:
-                    raise ValueError(f"The factor {levels.never_saw(name, unseen, known)}")
+                    raise ValueError(f"The factor {levels.never_saw(name, unseen, known.dtype)}")
                 if name in values and column is unwrapped(column):
-                    values[name] = pd.Series(found)
+                    values[name] = Coded(found.codes, known)
         if self._spec is None:
-            matrix = self._stacked(values, len(used.index))
+            matrix = self._stacked(values, self._effect_names(), len(used.index))
         else:
             matrix = np.asarray(self._materialised(self._spec, values, used), dtype=float)
         return self._completed(matrix, values, used.index)
 
     def _values(self, columns: frame.Table) -> dict[str, Any]:
-        values = {name: columns[name] for name in self._looked_up}
-        values |= {name: one.evaluate(columns) for name, one in self.expressions.items()}
+        """Each factor of the formula: an array, a `Coded`, or whatever else its code gives."""
+        values = {name: columns.arrays[name] for name in self._looked_up}
+        for name, expression in self.expressions.items():
+            values[name] = _from_pandas(expression.evaluate(columns))
         for name, value in values.items():
-            column = unwrapped(value)
-            frame.refuse_temporal(name, getattr(column, "dtype", None))
-            if frame.is_factor(column) and (undefined := column.array.codes < 0).any():
+            if frame.is_numeric(value):
+                continue
+            if (factor := _as_factor(value)) is None:
+                frame.refuse_temporal(name, getattr(unwrapped(value), "dtype", None))
+            elif some(undefined := factor.codes < 0):
                 raise ValueError(
                     f"{name!r} gives no level to {rows(columns.index[undefined])}; widen its "
                     "classes, or remove them."
                 )
         return values
 
-    def _effect_names(self) -> list[tuple[Term, list[str]]]:
+    def _effect_names(self) -> list[list[str]]:
         """The columns of each term, named as formulaic names them."""
-        result, spanned = [], CONSTANT in self._formula
-        for term in self._formula:
-            name = term.factors[0].expr
-            names = ["Intercept" if term == CONSTANT else name]
-            if name in self._levels:
-                known = self._levels[name].categories.tolist()
+        result, spanned = [], () in self._outline.terms
+        for term in self._outline.terms:
+            names = [name := term[0] if term else "Intercept"]
+            if term and name in self._levels:
+                known = self._levels[name].labels
                 names = [f"{name}[{'T.' * spanned}{level}]" for level in known[int(spanned) :]]
                 spanned = True
-            result.append((term, names))
+            result.append(names)
         return result
 
-    def _stacked(self, values: Mapping[str, Any], length: int) -> Array:
-        effects = self._effect_names()
-        matrix, first = np.ones((sum(len(names) for _, names in effects), length)), 0
-        for term, names in effects:
-            name, part = term.factors[0].expr, matrix[first : first + len(names)]
-            if name in self._levels:
-                count = len(self._levels[name].categories)
-                part[:] = values[name].array.codes == np.arange(count - len(names), count)[:, None]
-            elif term != CONSTANT:
-                part[:] = values[name].to_numpy()
+    def _stacked(self, values: Mapping[str, Any], effects: list[list[str]], length: int) -> Array:
+        matrix, first = np.empty((sum(map(len, effects)), length)), 0
+        for term, names in zip(self._outline.terms, effects, strict=True):
+            value = values[term[0]] if term else 1.0
+            if type(value) is Coded:
+                count = len(value.levels.labels)
+                value = value.codes == np.arange(count - len(names), count)[:, None]
+            matrix[first : first + len(names)] = value
             first += len(names)
         return matrix.T
 
     def _materialised(self, source: Any, values: Mapping[str, Any], used: frame.Table) -> Any:
         context = dict(values)
         for name, value in values.items():
-            if type(value) is pd.Series:  # as floats, since a product of integers can overflow
-                plain = value if name in self._levels else value.astype(float)
-                context[name] = plain.reset_index(drop=True)
+            if _is_single(value):  # numbers as floats, since a product of integers can overflow
+                column = _for_pandas(value)
+                context[name] = column if name in self._levels else column.astype(float)
         # Formulaic evaluates the expressions of a fit stored by 0.1.0 itself, from the columns.
         stored = any(f.eval_method.value == "python" for t in self._formula for f in t.factors)
-        columns = {name: column.array for name, column in used.items() if stored}
+        columns = {name: column.array for name, column in used.items()} if stored else {}
         others = pd.DataFrame(columns, pd.RangeIndex(len(used.index)))
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -268,16 +298,40 @@ class Terms:
     def _completed(self, matrix: Array, values: Mapping[str, Any], index: pd.Index) -> Array:
         """With the offsets, and checked."""
         if self.offsets:
-            offsets = [frame.single_numbers(values[name], name, "offset") for name in self.offsets]
+            given = {name: _for_pandas(values[name]) for name in self.offsets}
+            offsets = [frame.single_numbers(one, name, "offset") for name, one in given.items()]
             matrix = np.column_stack([matrix, *offsets])
         finite = np.isfinite(matrix)
-        if not finite.all():
+        if not every(finite.T):
             j = int(finite.all(axis=0).argmin())
             raise ValueError(
                 f"{self.names[j]!r} is infinite or undefined in {rows(index[~finite[:, j]])}; "
                 "correct or remove them."
             )
         return matrix
+
+
+def _is_single(value: Any) -> bool:
+    """Whether a factor of a formula is one column, without contrasts of its own."""
+    return type(value) in (Coded, pd.Series) or frame.is_numeric(value)
+
+
+def _as_factor(value: Any) -> Coded | None:
+    if type(value) is Coded:
+        return value
+    if frame.is_numeric(value) or not frame.is_factor(column := unwrapped(value)):
+        return None
+    return Coded.of(column.array)
+
+
+def _from_pandas(value: Any) -> Any:
+    return Coded.of(value.array) if type(value) is pd.Series and frame.is_factor(value) else value
+
+
+def _for_pandas(value: Any) -> Any:
+    if type(value) is Coded:
+        return pd.Series(value.categorical())
+    return pd.Series(value) if frame.is_numeric(value) else value
 
 
 def _numbers_like(column: pd.Series, dtype: Any) -> Array:
