@@ -24,7 +24,7 @@ from tools.markdown import Directive, Index, NoValueError, Translator, blocks
 
 ASSETS = {".png", ".svg", ".jpg", ".csv", ".tsv", ".xlsx", ".json"}
 OWN_RUN = (
-    "*The figures in this text come from the book's own run. They stay as they are when you change "
+    "*The numbers in this text come from the book's own run. They stay as they are when you change "
     "a cell, and those that rest on random draws may differ a little from yours.*"
 )
 STUDENT_README = """\

@@ -73,6 +73,7 @@ class Index:
     titles: dict[str, str] = field(default_factory=dict)
     labels: dict[str, tuple[str, str]] = field(default_factory=dict)
     glued: dict[str, dict[str, str]] = field(default_factory=dict)
+    terms: dict[str, tuple[str, str]] = field(default_factory=dict)
     equations: int = 0
 
     def add(self, page: str, text: str, glued: dict[str, str]) -> None:
@@ -91,13 +92,9 @@ class Index:
         directives = [block for block in blocks(text) if isinstance(block, Directive)]
         for glossary in (block for block in directives if block.name == "glossary"):
             for term, _ in DEFINITION.findall(glossary.body):
-                self.labels[_term_label(term)] = page, term
+                self.terms[term.lower()] = page, term.replace(" ", "-")
         for number, exercise in enumerate(filter(_is_exercise, directives), 1):
             self.labels[exercise.options.get("label", "")] = page, f"Exercise {number}"
-
-
-def _term_label(term: str) -> str:
-    return "term-" + re.sub(r"\W+", "-", term.lower()).strip("-")
 
 
 def _is_exercise(directive: Directive) -> bool:
@@ -179,8 +176,8 @@ class Translator:
             return self.index.labels.get(target, ("", target))[1]
         if name in ("ref", "numref"):
             return self._reference(text, target)
-        if name == "term":
-            return self._reference(text or target, _term_label(target))
+        if name == "term" and target.lower() in self.index.terms:
+            return self._link(text or target, *self.index.terms[target.lower()])
         if name == "math":
             return f"${content}$"
         if name.startswith("py:") or name in ("func", "class", "meth", "mod", "attr"):
@@ -201,8 +198,9 @@ class Translator:
             )
             return "\n".join(f"- {entry.text.render_as('html')}" for entry in entries)
         if name == "glossary":
+            # In a notebook that is not yet open, JupyterLab can only jump to a heading.
             entries = [
-                f'<a id="{_term_label(term)}"></a>**{term}**: {textwrap.dedent(text).lstrip(": ")}'
+                f"#### {term}\n\n{textwrap.dedent(text).lstrip(': ')}"
                 for term, text in DEFINITION.findall(block.body)
             ]
             return self.translate("\n\n".join(entries))
