@@ -76,7 +76,7 @@ def _columns(row: list[str], id_column: str | None, name_column: str | None) -> 
     }
     ids = [found[kind] for kind in _IDS if kind in found][:1]
     # A bare "name" is the surname beside "Vorname", and the given name beside "apellidos".
-    kinds = [kind for kind in ("given", "name", "family") if kind in found]
+    kinds: list[str] = [kind for kind in ("given", "name", "family") if kind in found]
     if "full" in found and len(kinds) < 2:
         kinds = ["full"]
     names = [found[kind] for kind in (["name"] if len(kinds) == 3 else kinds)]

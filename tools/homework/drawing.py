@@ -68,8 +68,10 @@ def draw(assignment: Assignment, stream: bytes, taken: Sequence[Key]) -> Problem
             rejected[str(reason)] += 1
         else:
             return Problem(columns, key, attempt)
-    reason, count = rejected.most_common(1)[0]
-    raise CourseError(f"None of {ATTEMPTS} draws would do. {count} failed the condition: {reason}.")
+    condition, count = rejected.most_common(1)[0]
+    raise CourseError(
+        f"None of {ATTEMPTS} draws would do. {count} failed the condition: {condition}."
+    )
 
 
 def _check(assignment: Assignment, key: Key, taken: Sequence[Key]) -> None:

@@ -43,7 +43,8 @@ def issue(
         if course.record(f"{name}/runs"):
             raise CourseError(f"{name} has marks, so it stays. Save your version under a new name.")
     course.store("seed", check)
-    write(course.folder / ".gitignore", "*\n")  # Names and keys stay out of any repository.
+    if not (ignore := course.folder / ".gitignore").exists():
+        write(ignore, "*\n")  # Names and keys stay out of any repository.
     yield from course.enrol(listed)
     for name in names:
         yield from _issue_one(course, name, files[name], secret, name in again)

@@ -72,7 +72,7 @@ def data_source(columns: dict[str, list]) -> str:
 def _question(number: int, question: Question) -> list[NotebookNode]:
     text = f"## Question {number} ({question.points:g} points)\n\n{question.text}"
     if question.within is not None:
-        text += f" Each number must be within {question.within:g}."
+        text += f" Keep enough decimals: each number must be within {question.within:g}."
     blanks = "".join(f"    ...,  # {part}\n" for part in question.parts)
     check = f"show_answer(answer_{number}, {len(question.parts)})"
     return [

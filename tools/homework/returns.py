@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -70,21 +71,22 @@ def _read(path: Path, owners: dict[str, tuple[str, str]]) -> Return:
     return found
 
 
-def _folded(text: str) -> list[str]:
-    return words(text.casefold())
+@cache
+def _folded(text: str) -> tuple[str, ...]:
+    return tuple(words(text.casefold()))
 
 
 def _named_in(text: str, students: list[Student]) -> Student | None:
     """Return the one student whose id or whole name is in the name of a file or a folder."""
     tokens = _folded(text)
 
-    def evidence(student: Student) -> tuple[bool, int]:
+    def evidence(student: Student) -> tuple[int, bool]:
         number, name = "-".join(_folded(student.id)), _folded(student.name)
         has_id = len(number) > 2 and f"-{number}-" in f"-{'-'.join(tokens)}-"
         # Some learning platforms run the names together, surname first.
         joined = {"".join(name[at:] + name[:at]) for at in range(len(name))}
         has_name = set(name) <= set(tokens) or bool(joined & set(tokens))
-        return has_id, len(name) * has_name
+        return len(name) * has_name, has_id  # A platform's own number could be another's id.
 
     scores = [evidence(student) for student in students]
     best = max(scores)
@@ -148,7 +150,9 @@ def rebuild(cells: list[Cell], original: Any) -> tuple[list[Any], list[str]]:
     """
     given = {cell.id: cell for cell in original.cells}
     by_source = {cell.source: name for name, cell in given.items()}
-    code, judgement, remarks, intact, after_prompt = [], [], [], set(), False
+    judgement: list[str] = []
+    remarks: list[str] = []
+    code, intact, after_prompt = [], set(), False
     for cell in cells:
         name = next((n for n in cell.names if n in given), by_source.get(cell.source))
         name = "data" if name is None and cell.source.startswith(DATA_MARK) else name

@@ -59,7 +59,8 @@ def entries(course: Course, most: dict[str, float]) -> list[tuple[str, str, Any]
         return []
     last = course.record("written").get(path.name)
     before = _parse(last.encode(), path) if last else {}
-    typed, faults = [], []
+    typed: list[tuple[str, str, Any]] = []
+    faults = []
     for ref, row in _parse(path.read_bytes(), path).items():
         old = before.get(ref, {})
         new = {column: text for column, text in row.items() if _is_new(text, old.get(column, ""))}

@@ -22,8 +22,9 @@ def simulate(rng: np.random.Generator) -> dict[str, np.ndarray]:
 
 def solve(data: pd.DataFrame) -> Key:
     require(data.groupby("treated")["event"].sum().min() >= 15, "each arm has 15 deaths")
-    fit = lb.Model("time ~ treated + age", data, "weibull", event="event").fit(quiet=True)
-    require(fit.status == "converged", "the fit has a maximum")
+    model = lb.Model("time ~ treated + age", data, "weibull", event="event")
+    fit, smaller = model.fit(quiet=True), model.replace(fixed={"treated": 0}).fit(quiet=True)
+    require(fit.status == smaller.status == "converged", "both fits have a maximum")
     sigma = fit.params["sigma"]
     ratio = fit.time_ratios().loc["treated"]
     hazard_ratio = np.exp(-fit.params["treated"] / sigma)
@@ -33,13 +34,9 @@ def solve(data: pd.DataFrame) -> Key:
     return [
         ratio[["estimate", "lower", "upper"]],
         [hazard_ratio, np.exp(-10 * fit.params["age"] / sigma), sigma],
-        [*fit.conf_int("profile").loc["sigma"], 2 * (fit.llf - _without_treatment(fit).llf)],
+        [*fit.conf_int("profile").loc["sigma"], 2 * (fit.llf - smaller.llf)],
         [median["estimate"], median["se"], median["estimate"] / ratio["estimate"]],
     ]
-
-
-def _without_treatment(fit: lb.Fit) -> lb.Fit:
-    return fit.model.replace(fixed={"treated": 0}).fit(quiet=True)
 
 
 ASSIGNMENT = Assignment(
