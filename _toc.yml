@@ -53,6 +53,7 @@ parts:
     chapters:
       - file: book/your-data
       - file: book/lecturers
+      - file: book/homework
   - caption: Reference
     chapters:
       - file: book/reference/notation
