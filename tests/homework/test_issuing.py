@@ -98,7 +98,7 @@ def test_a_notebook_holds_its_data_and_nothing_secret(lecturer):
 
 
 def test_no_solution_is_on_the_pages_or_in_the_student_zip(tmp_path, monkeypatch):
-    monkeypatch.setattr(copies, "make", lambda **_: {})  # Its notebooks are the pages, read below.
+    monkeypatch.setattr(copies, "make", lambda *_: {})  # Its notebooks are the pages, read below.
     copies.write_student_zip(tmp_path / "student.zip")
     with zipfile.ZipFile(tmp_path / "student.zip") as archive:
         published = [archive.read(name) for name in archive.namelist()]
