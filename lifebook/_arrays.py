@@ -27,7 +27,7 @@ def every(mask: Array) -> bool:
 
 def row_sums(values: Array) -> Array:
     """The sum over the last axis, which keeps length 1."""
-    return np.add.reduce(values, -1, None, None, True)
+    return np.add.reduce(values, -1, keepdims=True)
 
 
 def row_means(values: Array) -> Array:
@@ -84,7 +84,7 @@ def qr_triangle(matrix: Array) -> Array:
         matrix = np.vstack([matrix, np.zeros((width - length, width))])
     if _is_small(matrix):
         return np.asarray(lapack.dgeqrf(matrix)[0][:width] * _upper(width))
-    return np.linalg.qr(matrix, "r")
+    return np.asarray(np.linalg.qr(matrix, "r"))
 
 
 @cache

@@ -122,7 +122,7 @@ class BaseFamily:
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_cache": {}, "start": storable(self.start)}
+        state: dict[str, Any] = self.__dict__ | {"_cache": {}, "start": storable(self.start)}
         state.pop("time_powers", None)
         return state
 
@@ -191,6 +191,28 @@ class BaseFamily:
     ) -> Kernel:
         """The kernel of `contribution`. It takes the log times, then the predictors."""
         return self._compiled(pattern, lambda: self.contribution(pattern), links, wrt, order)
+
+    def censoring_kernel(self, links: tuple[str, ...], wrt: tuple[int, ...], order: int) -> Kernel:
+        """The kernel of log S + failed * log h, for exact and right-censored times together.
+
+        It takes the log time, then 1 for a failure or else 0, then the predictors.
+        """
+
+        def formula() -> tuple[sp.Expr, tuple[sp.Symbol, ...]]:
+            exact, times = self.contribution((Kind.EXACT,))
+            censored, failed = self.contribution((Kind.RIGHT,))[0], sp.Dummy(real=True)
+            return censored + failed * (exact - censored), (*times, failed)
+
+        return self._compiled("censoring", formula, links, wrt, order)
+
+    @property
+    def shares_survival(self) -> bool:
+        """Whether a failure's formula is a censored time's plus further terms."""
+        if ("shares_survival",) not in self._cache:
+            kinds = (Kind.RIGHT, Kind.EXACT) if self.responses == 1 else ()
+            terms = [set(sp.Add.make_args(self.contribution((kind,))[0])) for kind in kinds]
+            self._cache["shares_survival",] = bool(terms) and terms[0] < terms[1]
+        return bool(self._cache["shares_survival",])
 
     def _compiled(
         self,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lifebook._arrays import every
 from lifebook._messages import listing
 from lifebook._types import Array, Seed
 from lifebook.families.base import Nested
@@ -125,6 +126,8 @@ def _scout(search: Search, optima: Optima) -> Optima:
 
 def _follow_best_ridge(likelihood: Likelihood, optima: Optima) -> Optima:
     """Follow the best ridge further: some lead to a maximum after all."""
+    if every(optima.is_maximum):
+        return optima
     leader = best(optima)
     if leader.is_maximum[0] or leader.value[0] == -np.inf:
         return optima

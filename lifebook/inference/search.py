@@ -49,8 +49,8 @@ def distinct(optima: Optima) -> tuple[Optima, Array]:
         other = ~(near & (value[0] - value < 1e-4))
         other[0] = False
         kept.append(left[0])
-        counts.append(len(left) - np.count_nonzero(other))
-        left = left[other]
+        counts.append(len(left) - len(rest := left[other]))
+        left = rest
     return optima[np.array(kept, dtype=int)], np.array(counts, dtype=int)
 
 
@@ -131,6 +131,17 @@ class Search:
         theta = starting.stacked(likelihood, starts)
         samples = np.arange(len(theta) * likelihood.n_samples) % likelihood.n_samples
         theta = likelihood.clipped(theta.reshape(len(samples), likelihood.size))
+        if likelihood.n_samples == 1 < len(theta):
+            # A spread start may be a nested fit once more. It still counts, but climbs only once.
+            first: dict[bytes, int] = {}
+            same = [first.setdefault(row.tobytes(), k) for k, row in enumerate(theta.round(9))]
+            if len(first) < len(same):
+                kept = np.array(list(first.values()))
+                return self._climb_repaired(theta[kept], samples[kept])[kept.searchsorted(same)]
+        return self._climb_repaired(theta, samples)
+
+    def _climb_repaired(self, theta: Array, samples: Array) -> Optima:
+        likelihood = self.likelihood
         known = likelihood.evaluate(theta, 2, samples)
         if some(bad := starting.is_hopeless(likelihood, known[0])):
             theta[bad] = starting.drawn_in(likelihood, theta[bad], samples[bad])

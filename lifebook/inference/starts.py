@@ -35,10 +35,10 @@ def least_squares(likelihood: Likelihood) -> Base:
     for outcome, block, power in zip(likelihood.outcomes, likelihood.blocks, powers, strict=False):
         y = outcome.typical.reshape(-1, likelihood.n_rows) - likelihood.centre
         # An offset is in units of log time only where the predictor is.
-        known = block.offset if power == 1 and block.link.is_additive(block.parameter) else 0.0
-        mu = known + row_means(y - known)
+        is_known = block.offset.ndim and power == 1 and block.link.is_additive(block.parameter)
+        mu = block.offset + row_means(y - block.offset) if is_known else row_means(y)
         if block.design is not None and block.size:
-            mu = mu + (block.regress(y - mu)[:, None] @ block.design)[:, 0]
+            mu = mu + block.linear(block.regress(y - mu))
         residual = y - mu
         centred = residual - row_means(residual)
         deviation = np.sqrt(row_means(centred * centred))

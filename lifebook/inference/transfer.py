@@ -64,7 +64,9 @@ def _closest(block: Block, target: Array) -> Array:
         # Relative errors, so that the smallest values stay positive.
         relative = np.nan_to_num(np.median(target, axis=-1, keepdims=True) / target, posinf=1.0)
         weights = np.clip(relative, 1e-3, 1e3) ** 2
-    return block.regress((target - block.offset) + np.zeros(block.design.shape[-1]), weights)
+    if block.offset.ndim or target.shape[-1] == 1:
+        target = (target - block.offset) + np.zeros(block.design.shape[-1])
+    return block.regress(target, weights)
 
 
 def compile_mapping(

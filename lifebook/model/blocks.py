@@ -55,9 +55,15 @@ class Block:
             return self.offset + np.zeros((len(theta), width))
         if self.design is None:
             return theta * self.basis
+        linear = self.linear(theta)
+        return linear + self.offset if self.offset.ndim else linear
+
+    def linear(self, theta: Array) -> Array:
+        """The design's part of the predictor: shape (batch, rows)."""
+        assert self.design is not None
         if self.design.ndim == 2:
-            return np.asarray(theta @ self.design + self.offset)
-        return np.asarray((theta[:, None, :] @ self.design)[:, 0] + self.offset)
+            return np.asarray(theta.dot(self.design))
+        return np.asarray((theta[:, None, :] @ self.design)[:, 0])
 
     def to_params(self, theta: Array) -> Array:
         linear = theta @ self.basis.T
@@ -84,7 +90,7 @@ class Block:
         """The least-squares coordinates (..., samples, size) for a target (..., samples, rows)."""
         assert self.design is not None
         if self._square and weights is None:
-            return np.asarray(target @ self.design.T / self._square)
+            return np.asarray(target.dot(self.design.T) / self._square)
         weighted = self.design if weights is None else self.design * weights[..., None, :]
         gram = _steadied(weighted @ self.design.mT)
         if gram.ndim > 2:

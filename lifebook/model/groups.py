@@ -13,13 +13,14 @@ from lifebook.model.blocks import Block
 from lifebook.model.outcomes import Outcome
 
 CELLS = 12_000  # per kernel call: its temporaries then stay in the processor's cache
+_MIXED = {Kind.RIGHT, Kind.EXACT}
 
 
 class Run(NamedTuple):
     """Cases that share one kernel."""
 
-    pattern: tuple[Kind, ...]
-    times: list[Array]
+    pattern: tuple[Kind, ...]  # empty for exact and right-censored times together
+    times: list[Array]  # for those, followed by 1 for each failure and 0 for the others
     is_entry: bool  # left truncation subtracts the log survival at entry
     span: slice = slice(None)  # their place in a group
 
@@ -55,6 +56,22 @@ def make_groups(
 ) -> list[Group]:
     """Groups of one run each, none wider than CELLS."""
     return [group for run in _runs(outcomes) for group in _gather(*run, blocks, weights)]
+
+
+def can_mix(outcomes: Sequence[Outcome]) -> bool:
+    """Whether there are exact and right-censored times, and nothing else."""
+    if len(outcomes) > 1 or outcomes[0].y_entry is not None:
+        return False
+    return set(outcomes[0].kind.ravel().tolist()) == _MIXED
+
+
+def mixed_group(
+    outcomes: Sequence[Outcome], blocks: Sequence[Block], weights: Array | None
+) -> Group:
+    """A single sample's exact and right-censored times as one run."""
+    y, failed = outcomes[0].y.ravel(), outcomes[0].has_failed.ravel()
+    rows, run = np.arange(len(y)), Run((), [y, failed.astype(float)], False)
+    return _group([run], rows, rows, blocks, None if weights is None else weights.ravel())
 
 
 def joined_group(
@@ -127,7 +144,8 @@ def _gather(
 def _group(
     runs: list[Run], rows: Array, positions: Array, blocks: Sequence[Block], weights: Array | None
 ) -> Group:
-    designs, offsets, samples, height = [], [], (), 1
+    samples: tuple[int, ...] = ()
+    designs, offsets, height = [], [], 1
     for block in blocks:
         offsets.append(_take(block.offset, positions) if block.offset.ndim else block.offset)
         if block.design is not None:

@@ -1,22 +1,21 @@
 """The log-likelihood and its derivatives, for a batch of coordinates and samples at once."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebook._arrays import every
 from lifebook._types import Array
 from lifebook.families.base import BaseFamily, Kind
 from lifebook.families.distribution import Distribution
-from lifebook.families.kernels import Kernel, pairs
+from lifebook.families.kernels import pairs
 from lifebook.model.blocks import Block
-from lifebook.model.groups import CELLS, Group, joined_group, make_groups
+from lifebook.model.evaluator import Evaluator
 from lifebook.model.outcomes import Outcome
-from lifebook.model.sums import Layout, Results, Structure, layout
+from lifebook.model.sums import layout
 
 
 class CaseDerivatives(NamedTuple):
@@ -25,9 +24,6 @@ class CaseDerivatives(NamedTuple):
     first: Array  # (K, rows)
     second: Array  # (K, K, rows)
     mixed: Array  # (responses, 2, K, rows): also by y, and by y_upper
-
-
-_Plan = tuple[Layout, list[tuple[Group, list[Kernel]]]]  # how to add up, and what to run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,42 +48,24 @@ class Likelihood:
     slices: list[slice] = field(init=False)  # where each block's coordinates lie in theta
     bounds: Array = field(init=False)  # lower and upper limits of theta: shape (2, size)
     _is_bounded: bool = field(init=False)
-    _structure: Structure = field(init=False)
-    _guarded: list[int] = field(init=False)  # blocks whose link lets the parameter leave its domain
-    _units: Array | None = field(
-        init=False
-    )  # of each coordinate in its predictor; None if all are 1
-    _plans: dict[tuple[int, bool, bool], _Plan] = field(init=False)
+    _evaluator: Evaluator = field(init=False)
 
     def __post_init__(self) -> None:
-        names: list[str] = []
-        links, structure, units, limits, guarded = [], [], [], [], []
-        for k, block in enumerate(self.blocks):
-            size, link, regressed = len(block.names), block.link.name, block.design is not None
-            names += block.names
-            links.append(link)
-            structure.append((size, regressed))
-            units += [1.0] * size if regressed or not size else [block.basis.item()]
-            limits += [block.bounds] * size
-            if (
-                regressed
-                and link in ("identity", "reciprocal")
-                and block.parameter.domain != "real"
-            ):
-                guarded.append(k)
+        evaluator = Evaluator(self.family, self.outcomes, self.blocks, self.weights)
+        names: tuple[str, ...] = ()
+        limits: tuple[tuple[float, float], ...] = ()
+        for block in self.blocks:
+            names, limits = names + tuple(block.names), limits + (block.bounds,) * block.size
         vars(self).update(
-            names=tuple(names),
-            links=tuple(links),
+            names=names,
+            links=evaluator.links,
             size=len(names),
-            n_rows=self.outcomes[0].y.shape[-1],
-            n_samples=self._count_samples(),
-            slices=layout(tuple(structure), 0).coordinates,
-            bounds=_bounds(tuple(limits)),
+            n_rows=evaluator.n_rows,
+            n_samples=evaluator.n_samples,
+            slices=layout(evaluator.structure, 0).coordinates,
+            bounds=_bounds(limits),
             _is_bounded=limits.count((-np.inf, np.inf)) < len(limits),
-            _structure=tuple(structure),
-            _guarded=guarded,
-            _units=None if units.count(1.0) == len(units) else np.array(units),
-            _plans={},
+            _evaluator=evaluator,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -112,18 +90,6 @@ class Likelihood:
     def frequencies(self) -> Array:
         """How many cases each row stands for."""
         return np.ones(self.n_rows) if self.weights is None else self.weights
-
-    def _count_samples(self) -> int:
-        count = 1 if self.weights is None or self.weights.ndim < 2 else len(self.weights)
-        for outcome in self.outcomes:
-            for array in (outcome.y, outcome.kind, outcome.y_upper, outcome.y_entry):
-                if array is not None and array.ndim == 2:
-                    count = max(count, len(array))
-        for block in self.blocks:
-            for array, ndim in (block.design, 3), (block.offset, 2):
-                if array is not None and array.ndim == ndim:
-                    count = max(count, len(array))
-        return count
 
     @property
     def centre(self) -> float:
@@ -202,67 +168,12 @@ class Likelihood:
         links = tuple(self.links[k] for k in positions)
         inside = [
             np.where(predictors[k] > 0, predictors[k], np.nan)
-            if k in self._guarded
+            if k in self._evaluator.guarded
             else predictors[k]
             for k in positions
         ]
         return Distribution(family, inside, links)
 
-    @cached_property
-    def _groups(self) -> list[Group]:
-        return make_groups(self.outcomes, self.blocks, self.weights)
-
-    @cached_property
-    def _joined(self) -> list[Group]:
-        return [joined_group(self.outcomes, self.blocks, self.weights)]
-
-    def _plan(self, order: int, joined: bool = False, by_all: bool = False) -> _Plan:
-        """``by_all`` differentiates by all of a kernel's inputs, not just the free predictors."""
-        if (key := (order, joined, by_all)) not in self._plans:
-            sums, work = layout(self._structure, order), []
-            for group in self._joined if joined else self._groups:
-                kernels = []
-                for run in group.runs:
-                    count = len(run.times)
-                    wrt = tuple(range(count + len(self.blocks))) if by_all else sums.wrt(count)
-                    kernels.append(
-                        self.family.likelihood_kernel(run.pattern, self.links, wrt, order)
-                    )
-                work.append((group, kernels))
-            self._plans[key] = sums, work
-        return self._plans[key]
-
-    def _results(
-        self, theta: Array, group: Group, kernels: list[Kernel], sums: Layout
-    ) -> list[Results]:
-        """What the kernel of each of the group's runs gives."""
-        whole = sums.predictors(theta if self._units is None else theta * self._units, group)
-        results = []
-        for run, kernel in zip(group.runs, kernels, strict=True):
-            predictors = whole.copy()
-            for k in sums.regressed if len(kernels) > 1 else ():
-                if whole[k].ndim:
-                    predictors[k] = whole[k][..., run.span]
-            values = kernel(*run.times, *predictors)
-            for k in self._guarded:
-                values = np.where(predictors[k] > 0, values[0], np.nan), *values[1:]
-            results.append(values)
-        return results
-
-    def _pieces(
-        self, theta: Array, samples: Array | None, plan: _Plan
-    ) -> Iterator[tuple[Group, slice, list[Results]]]:
-        """Run the kernels piece by piece: a group of one run, its rows of theta, the results."""
-        if samples is None:
-            samples = np.arange(len(theta))
-        for whole, kernels in plan[1]:
-            step = CELLS // whole.rows.shape[-1]
-            for first in range(0, len(theta), step):
-                part = slice(first, first + step)
-                group = whole.of_samples(samples[part]) if self.n_samples > 1 else whole
-                yield group, part, self._results(theta[part], group, kernels, plan[0])
-
-    @np.errstate(all="ignore")
     def evaluate(
         self, theta: Array, order: int = 0, samples: Array | None = None
     ) -> tuple[Array, Array, Array]:
@@ -271,33 +182,15 @@ class Likelihood:
         Row i of theta meets sample ``samples[i]``, by default sample i. The value is -inf where
         the likelihood is undefined.
         """
-        count, size = theta.shape
-        if self.n_samples == 1 and 0 < count * self.n_rows <= CELLS:  # all in one piece
-            sums, ((group, kernels),) = self._plan(order, True)
-            points = theta[0] if count == 1 else theta  # broadcasting would double its cost
-            table = sums.table(
-                self._results(points, group, kernels, sums), group, points.shape[:-1]
-            )
-        else:
-            sums, _ = plan = self._plan(order)
-            table = np.zeros((count, *sums.shape))
-            for group, part, results in self._pieces(theta, samples, plan):
-                table[part] += sums.table(results, group, theta[part].shape[:-1])
-        table = table.reshape(count, sums.entries)
-        if not every(finite := np.isfinite(value := table[:, 0].copy())):
-            value[~finite] = -np.inf
-        gradient = table.take(sums.gradient, 1) if order else np.zeros((count, size))
-        hessian = table.take(sums.hessian, 1) if order == 2 else np.zeros((0, size, size))
-        if (units := self._units) is not None:
-            return value, gradient * units, hessian * (units[:, None] * units)
-        return value, gradient, hessian
+        return self._evaluator.evaluate(theta, order, samples)
 
     @np.errstate(all="ignore")
     def cases(self, theta: Array, samples: Array | None = None) -> Array:
         """Each case's unweighted log-likelihood: (batch, rows), or (rows,) for one theta."""
         flat = np.atleast_2d(theta)
         result = np.zeros((len(flat), self.n_rows + 1))
-        for group, part, ((value,),) in self._pieces(flat, samples, self._plan(0)):
+        plan = self._evaluator.plan(0)
+        for group, part, (value,) in self._evaluator.pieces(flat, samples, plan):
             rows = group.rows
             where = (..., rows) if rows.ndim == 1 else (np.arange(len(rows))[:, None], rows)
             result[part][where] += -value if group.runs[0].is_entry else value
@@ -309,8 +202,9 @@ class Likelihood:
         size, length = len(self.blocks), self.n_rows
         first, second = np.zeros((size, length)), np.zeros((size, size, length))
         mixed = np.zeros((len(self.outcomes), 2, size, length))
+        plan = self._evaluator.plan(2, by_all=True)
         with np.errstate(all="ignore"):
-            for group, _, (results,) in self._pieces(theta[None], None, self._plan(2, by_all=True)):
+            for group, _, results in self._evaluator.pieces(theta[None], None, plan):
                 (run,) = group.runs
                 rows, count = group.rows, len(run.times)
                 flat = [np.ravel(result) * (-1 if run.is_entry else 1) for result in results]

@@ -16,7 +16,7 @@ from lifebook._types import Array
 from lifebook.families.kernels import pairs
 from lifebook.model.groups import Group
 
-Results = Sequence[Array]  # of one kernel
+Results = tuple[Array, ...]  # of one kernel
 Structure = tuple[tuple[int, bool], ...]  # each block's size, and whether it has a design
 
 
@@ -53,7 +53,6 @@ class Layout:
             hessian[self.coordinates[k], self.coordinates[m]] = places
         self.hessian = np.triu(hessian) + np.triu(hessian, 1).T
         self.shape = height, width if height > 1 else 1
-        self.entries = self.shape[0] * self.shape[1]
 
     def wrt(self, times: int) -> tuple[int, ...]:
         """The free predictors' positions among the inputs of a kernel with so many times."""
@@ -100,12 +99,17 @@ layout = lru_cache(maxsize=128)(Layout)
 
 
 def _product(stack: Array, columns: Array) -> Array:
+    if stack.ndim > 2 and 1 < columns.shape[-2] <= 3 and columns.shape[-1] >= 100:
+        # So few columns do not repay a matrix product's rearranging of the stack.
+        return np.asarray(np.vecdot(stack[..., None, :], columns[..., None, :, :]))
     if columns.ndim > 2:
         return np.matmul(stack, columns.mT)
     if stack.ndim == 2:
         return np.asarray(stack.dot(columns.T))
     # One large product is quicker than one for each point.
-    return np.matmul(stack.reshape(-1, stack.shape[-1]), columns.T).reshape(*stack.shape[:-1], -1)
+    return np.asarray(stack.reshape(-1, stack.shape[-1]).dot(columns.T)).reshape(
+        *stack.shape[:-1], -1
+    )
 
 
 def _rows(span: slice) -> tuple[Any, ...]:
