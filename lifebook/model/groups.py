@@ -125,7 +125,7 @@ def _gather(
 ) -> Iterator[Group]:
     length, real = member.shape[-1], None
     if member.size == length:
-        order = member.nonzero()[-1]
+        order: Array = member.nonzero()[-1]
     else:
         counts = member.sum(axis=1, keepdims=True)
         order = np.argsort(~member, axis=1, kind="stable")[:, : counts.max()]
@@ -149,12 +149,14 @@ def _group(
     for block in blocks:
         offsets.append(_take(block.offset, positions) if block.offset.ndim else block.offset)
         if block.design is not None:
-            designs.append((height, design := _take(block.design, positions, 2)))
-            samples, height = design.shape[:-2] or samples, height + design.shape[-2]
+            design = _take(block.design, positions, 2)
+            designs.append((slice(height, height + block.size), design))
+            samples = design.shape[:-2] or samples
+            height += block.size
     columns = np.empty((*samples, height, positions.shape[-1]))
     columns[..., 0, :] = 1
-    for first, design in designs:
-        columns[..., first : first + design.shape[-2], :] = design
+    for span, design in designs:
+        columns[..., span, :] = design
     return Group(runs, rows, columns, offsets, weights)
 
 
