@@ -11,7 +11,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from tools import ROOT, notebooks
 from tools.slides import decks, prose
 from tools.slides.outline import outline
-from tools.slides.stage import Stage
+from tools.slides.stage import Stage, landscape
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +99,15 @@ def test_a_faulty_plan_is_refused_in_words(tmp_path, rows, complaint):
     (tmp_path / "book" / "lecturers.md").write_text(f"| Week | Read | Can |\n|-|-|-|\n{rows}")
     with pytest.raises(ValueError, match=complaint):
         decks.plan(tmp_path)
+
+
+def test_a_tall_chart_of_several_views_is_laid_across_the_slide():
+    view = {"width": 560, "height": 150}
+    two, three = ({"concat": [view] * n, "columns": 1} for n in (2, 3))
+    assert landscape(two) == two and landscape(view) == view
+    across = landscape(three)
+    assert across["columns"] > 1 and len(across["concat"]) == 3
+    assert across["columns"] * across["concat"][0]["width"] < 1280
 
 
 def test_chapters_keep_their_own_variables_and_show_only_what_is_asked():

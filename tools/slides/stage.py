@@ -14,8 +14,30 @@ from IPython.core.magic import Magics, cell_magic, line_magic, magics_class
 from IPython.display import display
 from IPython.utils.capture import capture_output
 
+from lifebook.views.publishing.frames import VEGA_LITE_MIME
 from tools import ROOT
 from tools.slides.exhibits import Output, exhibits
+
+# In pixels: a slide's room for a chart, and what axes and titles add to each of its views.
+ROOM_ACROSS, ROOM_DOWN, AXES_ACROSS, AXES_DOWN = 1150, 450, 115, 70
+NARROWEST = 110
+
+
+def landscape(spec: dict[str, Any]) -> dict[str, Any]:
+    """Put more of the views of a chart side by side, if it is too tall for a slide."""
+    views = spec.get("concat", [])
+    if not views or not all(isinstance(v.get(k), int) for v in views for k in ("width", "height")):
+        return spec
+    for columns in range(spec.get("columns", len(views)), len(views) + 1):
+        rows = [views[start : start + columns] for start in range(0, len(views), columns)]
+        height = sum(AXES_DOWN + max(view["height"] for view in row) for row in rows)
+        width = ROOM_ACROSS // columns - AXES_ACROSS
+        if width >= NARROWEST and (height <= ROOM_DOWN or len(rows) == 1):
+            if columns == spec.get("columns", len(views)):
+                break
+            narrowed = [view | {"width": min(view["width"], width)} for view in views]
+            return spec | {"concat": narrowed, "columns": columns}
+    return spec
 
 
 @magics_class
@@ -63,7 +85,10 @@ class Stage(Magics):
             raise UsageError(f"The cell no longer shows {name}. Run `make refresh`.")
         for output in self.latest.get(name, []):
             if "data" in output:
-                display(output["data"], metadata=output["metadata"], raw=True)
+                data = dict(output["data"])
+                if VEGA_LITE_MIME in data:
+                    data[VEGA_LITE_MIME] = landscape(data[VEGA_LITE_MIME])
+                display(data, metadata=output["metadata"], raw=True)
             else:
                 getattr(sys, output["name"]).write(output["text"])
 

@@ -35,6 +35,8 @@
       return;
     }
     slide.style.setProperty("--text", 1);
+    // A long table of results goes beside its chart, and stays there if a control shortens it.
+    slide.querySelector(".lb-panel:has(svg.marks):has(.lb-readout tr:nth-child(5))")?.classList.add("lb-tabled");
     if (slide.querySelector(".jp-CodeCell:not(.reveal-skip) .jp-OutputArea-child")) {
       const zoom = (beside) => {
         slide.classList.toggle("lb-beside", beside);
