@@ -14,7 +14,7 @@ import numpy as np
 from lifebook._progress import Progress
 from lifebook._types import Array
 from lifebook.inference.bayes.annealing import anneal
-from lifebook.inference.bayes.chains import Points, Run, offer, run_chains
+from lifebook.inference.bayes.chains import Points, Run, importance_weights, offer, run_chains
 from lifebook.inference.bayes.holes import find_holes
 from lifebook.inference.bayes.mixture import Mixture
 from lifebook.inference.bayes.pointwise import log_mean_exp
@@ -151,14 +151,6 @@ def _with_remote_basins(
     return mixture.joined(broad, 0.5), np.vstack([x[: len(x) // 2], cooled])
 
 
-def _weights(log_weights: Array) -> Array:
-    """Importance weights, scaled so that their sum is the effective sample size."""
-    if log_weights.max() == -np.inf:
-        return np.zeros(len(log_weights))
-    weights = np.exp(log_weights - log_weights.max())
-    return np.asarray(weights * weights.sum() / (weights @ weights))
-
-
 def _fit_by_importance(
     target: Target, mixture: Mixture, count: int, generator: np.random.Generator
 ) -> tuple[Mixture, Points, Array]:
@@ -166,11 +158,11 @@ def _fit_by_importance(
     for _ in range(3):
         offers = offer(target, mixture.widened(), count, generator)
         log_weights = offers.log_weights
-        weights = _weights(log_weights)
+        weights = importance_weights(log_weights)
         if not weights.any():
             x = mixture.means
             return mixture, Points(x, target(x), mixture.log_density(x)), np.full(len(x), 1e-9)
-        capped = _weights(np.minimum(log_weights, np.sort(log_weights)[-3]))
+        capped = importance_weights(np.minimum(log_weights, np.sort(log_weights)[-3]))
         if capped.any():
             grown = mixture.split(min(components(capped.sum() / 3, target.size), 4))
             mixture = grown.refitted(offers.x, capped, 4)

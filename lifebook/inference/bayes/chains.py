@@ -64,6 +64,14 @@ class Run(NamedTuple):
         return float(mass) if mass > tolerated else 0.0
 
 
+def importance_weights(log_weights: Array) -> Array:
+    """Importance weights, scaled so that their sum is the effective sample size."""
+    if log_weights.max() == -np.inf:
+        return np.zeros(len(log_weights))
+    weights = np.exp(log_weights - log_weights.max())
+    return np.asarray(weights * weights.sum() / (weights @ weights))
+
+
 def offer(target: Target, proposal: Mixture, count: int, generator: np.random.Generator) -> Points:
     """Independent draws from the proposal."""
     x = proposal.sample(count, generator)
@@ -79,11 +87,13 @@ def run_chains(
     generator: np.random.Generator,
     progress: Progress,
     witnesses: Points | None = None,
+    offered_so_far: list[Points] | None = None,
 ) -> tuple[Run, Points]:
     """A chain from each start, keeping one draw in ``thin``; and the offers of greatest weight.
 
     Offers do not depend on the state, so thousands are evaluated at once. ``witnesses`` follow the
-    posterior too, but reached it by another route: see `Run.neglected_mass`.
+    posterior too, but reached it by another route: see `Run.neglected_mass`. Every batch of offers
+    is appended to ``offered_so_far``, if that is given.
     """
     chains, burn_in = len(starts.x), draws // 40 + 10
     x, current = starts.x.copy(), starts.log_target - proposal.log_density(starts.x)
@@ -95,6 +105,8 @@ def run_chains(
         count = min(stride, draws + burn_in - first)
         offers = offer(target, proposal, chains * count * thin, generator)
         log_weights.append(offers.log_weights)
+        if offered_so_far is not None:
+            offered_so_far.append(offers)
         heaviest.append(offers.take(np.argsort(log_weights[-1])[-8:]))
         path = np.empty((chains, count, target.size))
         for i, own in enumerate(np.arange(len(offers.x)).reshape(chains, -1)):

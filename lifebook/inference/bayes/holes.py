@@ -61,11 +61,37 @@ def find_holes(
     peaks = Mixture(np.ones(len(scales)), scouts.x, scales, proposal.freedom).log_peaks
     masses = np.exp(np.clip(scouts.log_target - log_evidence - peaks, -700, 0))
     depths = scouts.log_weights - log_evidence
-    worst = np.argsort(-depths, kind="stable")
-    worst = worst[depths[worst] > _SHALLOW][:_MOST_PATCHES]
+    worst = _worst(depths)
     shares = masses[worst].clip(_LEAST_SHARE, _MOST_SHARE)
     patches = Mixture(shares, scouts.x[worst], scales[worst], proposal.freedom)
     return Holes(patches if worst.size else None, scouts.take(worst), masses[depths > _DEEP].sum())
+
+
+def patched_nearby(
+    target: Target,
+    proposal: Mixture,
+    known: Points,
+    log_evidence: float,
+    generator: np.random.Generator,
+) -> Mixture:
+    """The proposal with patches for the holes next to known points, shaped like their neighbours.
+
+    It needs no curvatures, so it costs little, but it does not follow a ridge far.
+    """
+    known = Points(known.x, known.log_target, proposal.log_density(known.x))
+    scouts = _climb(target, proposal, known, generator)
+    x = scouts.x[_worst(scouts.log_weights - log_evidence)]
+    if not len(x):
+        return proposal
+    scales = 0.7 * proposal.scales[proposal.evaluate(x)[1].argmax(axis=0)]
+    patches = Mixture(np.ones(len(x)), x, scales, proposal.freedom)
+    return proposal.joined(patches, _MOST_SHARE * len(x))
+
+
+def _worst(depths: Array) -> Array:
+    """The positions of the holes that are worth a patch, deepest first."""
+    order = np.argsort(-depths, kind="stable")
+    return order[depths[order] > _SHALLOW][:_MOST_PATCHES]
 
 
 def _beyond_frontier(proposal: Mixture, x: Array) -> Array:

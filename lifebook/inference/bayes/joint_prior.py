@@ -37,6 +37,21 @@ class Entry:
         """Whether its coordinate moves one for one with the predictor, away from any bound."""
         return self.link.name == "log" or self.density.range.is_line
 
+    @property
+    def reaches_far_below(self) -> bool:
+        """Whether a quarter of its prior lies below 1e-11, as under Gamma(0.01, 0.01)."""
+        proper = isinstance(self.density, Stated) and not isinstance(
+            self.density.distribution, Improper
+        )
+        positive = self.density.range.low == 0 and self.is_unbounded
+        return proper and positive and bool(self.density.quantile(np.array([0.25]))[0] < -25)
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether its coordinate is the predictor itself, over the whole line."""
+        extent = self.density.range
+        return extent.is_line or (self.link.name, extent.low, extent.high) == ("log", 0, np.inf)
+
 
 def natural_name(block: Block) -> str | None:
     """The family's own name for a parameter that is regressed on an intercept alone."""

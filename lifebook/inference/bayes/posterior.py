@@ -63,7 +63,7 @@ class Posterior:
         To have mixed, every R-hat is at most 1.01, every ESS is 400 or more, and no part of the
         posterior was found that the chains reach too seldom to weigh it.
         """
-        return "mixed" if self._sample.mixed else "not_mixed"
+        return self._sample.status
 
     @property
     def message(self) -> str:

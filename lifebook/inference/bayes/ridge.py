@@ -53,9 +53,7 @@ def hazard_factor(prior: Prior, trials: Array) -> HazardFactor | None:
     log_time = float(np.quantile(outcome.typical[likelihood.frequencies > 0], _LATE))
     clocks = {k for blocks in prior.clocked.values() for k in blocks}
     for j, entry in enumerate(prior.entries):
-        extent = entry.density.range
-        free = extent.is_line or (entry.link.name, extent.low, extent.high) == ("log", 0, np.inf)
-        if not (entry.is_level and free) or entry.block in clocks:
+        if not (entry.is_level and entry.is_unbounded) or entry.block in clocks:
             continue
         probe = HazardFactor(prior, j, 1.0, log_time)
         levels = np.array([probe.log_cumulative_hazard(trials, own) for own in (-1.0, 0.0, 1.0)])

@@ -57,6 +57,15 @@ class Settings:
             raise ValueError(f"step must be a positive number, not {step!r}.")
         return Settings(**given)
 
+    def check_size(self, parameters: int) -> None:
+        if not parameters:
+            raise ValueError("Every parameter is fixed, so there is nothing to sample.")
+        if self.draws * self.chains * parameters > _MOST_NUMBERS:
+            raise ValueError(
+                f"{self.chains:,} chains of {self.draws:,} draws need too much memory; "
+                "ask for fewer."
+            )
+
 
 class Sample(NamedTuple):
     theta: Array  # (chains, draws, size)
@@ -72,6 +81,17 @@ class Sample(NamedTuple):
     @property
     def mixed(self) -> bool:
         return not (self.doubtful().any() or self.neglected)
+
+    @property
+    def status(self) -> str:
+        return "mixed" if self.mixed else "not_mixed"
+
+    @property
+    def is_final(self) -> bool:
+        """Mixed, or as near to it as so few draws allow: more effort cannot replace more draws."""
+        chains, draws = self.theta.shape[:2]
+        least, most = min(LEAST_ESS, draws * chains / 3), max(MOST_R_HAT, 1 + 2 / draws)
+        return not (self.doubtful(least, most).any() or self.neglected)
 
     def doubtful(self, least: float = LEAST_ESS, most: float = MOST_R_HAT) -> Array:
         return np.asarray(
@@ -106,35 +126,36 @@ def draw(
     likelihood: Likelihood, prior: Prior, settings: Settings, seed: Seed, start: Array | None = None
 ) -> Sample:
     """Sample the posterior; ``start`` is one row of theta."""
-    draws, chains = settings.draws, settings.chains
-    if not likelihood.size:
-        raise ValueError("Every parameter is fixed, so there is nothing to sample.")
-    if draws * chains * likelihood.size > _MOST_NUMBERS:
-        raise ValueError(
-            f"{chains:,} chains of {draws:,} draws need too much memory; ask for fewer."
-        )
-    target, generator = Target(likelihood, prior), np.random.default_rng(seed)
-    x, progress = None if start is None else target.pack(start), Progress(settings.progress)
+    settings.check_size(likelihood.size)
+    target = Target(likelihood, prior)
+    x = None if start is None else target.pack(start)
+    return draw_from(target, settings, np.random.default_rng(seed), x)[0]
 
-    def finish(run: Run) -> Sample:
-        theta = target.unpack(run.x.reshape(-1, target.size))[0].reshape(run.x.shape)
-        return checked(prior, theta, run)
 
+def draw_from(
+    target: Target, settings: Settings, generator: np.random.Generator, start: Array | None = None
+) -> tuple[Sample, Run]:
+    """The checked draws, and the run that made them. ``start`` is one row of the target's x."""
+    draws, chains, progress = settings.draws, settings.chains, Progress(settings.progress)
     try:
         if settings.method == "metropolis":
             tuning = settings.burn_in, settings.thin, settings.step
-            return finish(random_walk(target, x, draws, chains, *tuning, generator, progress))
+            run = random_walk(target, start, draws, chains, *tuning, generator, progress)
+            return sample_of(target, run), run
         for run in adaptive.attempts(
-            target, x, draws, chains, settings.effort, generator, progress
+            target, start, draws, chains, settings.effort, generator, progress
         ):
-            sample = finish(run)
-            # More effort cannot give a very short run what only more draws can.
-            least, most = min(LEAST_ESS, draws * chains / 3), max(MOST_R_HAT, 1 + 2 / draws)
-            if not (sample.doubtful(least, most).any() or sample.neglected):
+            sample = sample_of(target, run)
+            if sample.is_final:
                 break
-        return sample
+        return sample, run
     finally:
         progress.close()
+
+
+def sample_of(target: Target, run: Run) -> Sample:
+    theta = target.unpack(run.x.reshape(-1, target.size))[0].reshape(run.x.shape)
+    return checked(target.prior, theta, run)
 
 
 def read_start(prior: Prior, start: Mapping[str, float] | pd.Series) -> Array:

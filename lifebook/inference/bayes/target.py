@@ -10,6 +10,7 @@ from scipy import special
 from lifebook._messages import listing
 from lifebook._types import Array
 from lifebook.inference import starts as starting
+from lifebook.inference.bayes.anchors import anchoring_shears
 from lifebook.inference.bayes.joint_prior import Prior, Shears
 from lifebook.inference.bayes.ridge import hazard_factor
 from lifebook.inference.newton import Status, maximize
@@ -18,6 +19,7 @@ from lifebook.model.likelihood import Likelihood
 _STEP = 1e-3  # of the differences that carry derivatives through the prior and the change to x
 _LEVEL = 1e-6  # a curvature this small is none
 _SQUEEZE = 2.0  # how far from its typical value, towards a closed boundary, x starts to compress
+_BELOW = 2.0  # and how much further, towards an open one
 
 
 class Modes(NamedTuple):
@@ -32,10 +34,15 @@ class Target:
     """Coordinates x are unbounded, standardised, and straight where we know how to make them so.
 
     Near a closed boundary the likelihood is flat, and the posterior follows the prior for perhaps
-    hundreds of units of u. There x is compressed logarithmically.
+    hundreds of units of u. There x is compressed logarithmically. So it is under a prior that
+    reaches far towards 0, or a low plateau there could hold much mass and show no peak.
+
+    With ``anchored``, locations and
+    scales follow the shapes, as in `anchors`: its tables repay their cost over many posteriors.
     """
 
-    def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
+    def __init__(self, likelihood: Likelihood, prior: Prior, anchored: bool = False) -> None:
+        self._anchored = anchored
         self.likelihood, self.prior, self.size = likelihood, prior, likelihood.size
         self.bounds = np.array([[-np.inf], [np.inf]]).repeat(self.size, axis=1)
         self._basis = np.zeros((self.size, self.size))
@@ -51,6 +58,9 @@ class Target:
             if block.design is None and block.parameter.boundary is not None:
                 self._origin[j] = extent.coordinate(np.exp(prior.typical(entry.block)), 0.1)
                 self._squeezed.append((j, -1 if block.parameter.boundary else 1))
+            elif block.design is None and entry.reaches_far_below:
+                self._origin[j] = prior.typical(entry.block) - _BELOW
+                self._squeezed.append((j, 1))
 
     @cached_property
     def _shears(self) -> Shears:
@@ -63,10 +73,19 @@ class Target:
             return shears
         usual = starting.imitating_start(likelihood, starting.least_squares(likelihood))
         moves = 0.3 * np.random.default_rng(0).random((8, self.size))
-        if factor := hazard_factor(prior, self._basis @ (usual + moves).T):
+        trials = self._basis @ (usual + moves).T
+        if self._anchored and not shears and (found := anchoring_shears(prior, trials)):
+            return found
+        if factor := hazard_factor(prior, trials):
             shears.pop(factor.position, None)
             shears[factor.position] = factor
         return shears
+
+    def given(self, likelihood: Likelihood) -> "Target":
+        """The posterior in the same x, for other data whose likelihood has the same theta."""
+        other = Target(likelihood, self.prior)
+        other._shears = self._shears
+        return other
 
     def unpack(self, x: Array) -> tuple[Array, Array]:
         """The likelihood's coordinates theta, and the log prior density of x."""

@@ -30,7 +30,7 @@ def simulated_model(data: pd.DataFrame) -> Model:
 def vague_priors(model: Model, sd: float = 10) -> dict[str, Any]:
     """Normal priors on the coefficients, on logit alpha and on the other parameters' logs.
 
-    The prior on b is cut off at 1, where the family optima.
+    The prior on b is cut off at 1, where the family ends.
     """
     stated = priors.vague_normal(model, sd)
     return stated | {"b": priors.lognormal(0, sd)} if "b" in stated else stated

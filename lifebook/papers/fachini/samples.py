@@ -92,8 +92,8 @@ def study_samples(
 ) -> tuple[Array, Array, Array]:
     """Covariates, censored times and event indicators in the design of Tables 1 and 2."""
     x, times = _lifetimes(sampler, shape, rng)
-    optima = np.array([rng.uniform(0, limit, shape) for limit in censoring_limits(sampler)])
-    return x, np.minimum(times, optima), times <= optima
+    ends = np.array([rng.uniform(0, limit, shape) for limit in censoring_limits(sampler)])
+    return x, np.minimum(times, ends), times <= ends
 
 
 def as_frame(x: Array, times: Array, events: Array) -> pd.DataFrame:

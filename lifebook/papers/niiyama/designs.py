@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 import lifebook as lb
 from lifebook._types import Array
-from lifebook.studies import Outcome
+from lifebook.studies import Outcome, grid
 
 FAMILY = "generalized_modified_weibull"
 NAMES = ("alpha", "beta", "theta", "lam")
@@ -19,6 +19,7 @@ TRUTHS = {
     "unimodal": dict(zip(NAMES, (0.2, 8.0, 0.5, 0.01), strict=True)),
     "bathtub": dict(zip(NAMES, (5.0, 0.5, 0.5, 0.5), strict=True)),
 }
+CELLS = grid(hazard=TRUTHS, n=SIZES)
 # The paper publishes no bounds. These hold every true value and favour none.
 PRIORS = {
     "Uniform": ("uniform", 0, 20),

@@ -4,13 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from lifebook._types import Array
 from lifebook.families.base import Kind
+from lifebook.inference.bayes.joint_prior import Prior
+from lifebook.inference.bayes.replicates import draw_replicates
+from lifebook.inference.bayes.sampling import Settings
 from lifebook.inference.newton import maximize
+from lifebook.model.likelihood import Likelihood
 from lifebook.model.outcomes import Outcome as Observed
 from lifebook.papers.niiyama.applications import APPLICATIONS
 from lifebook.papers.niiyama.designs import (
+    CELLS,
     FAMILY,
     NAMES,
     PRIORS,
@@ -23,7 +28,7 @@ from lifebook.papers.niiyama.designs import (
 )
 from lifebook.papers.niiyama.underflow import UNDERFLOW
 from lifebook.papers.niiyama.variations import EARLY_STUDY, PRIOR_STUDY
-from lifebook.studies import Outcome, Study, grid
+from lifebook.studies import Outcome, Study
 from lifebook.studies.design import Cell
 
 __all__ = [
@@ -41,11 +46,17 @@ __all__ = [
 CHAINS: dict[str, Any] = {"draws": 500, "chains": 4, "effort": 4}
 
 
+def _given(likelihood: Likelihood, times: Array) -> Likelihood:
+    """The likelihood for other times: one sample, or a batch of them."""
+    return replace(
+        likelihood, outcomes=(Observed(np.log(times), np.full(times.shape, Kind.EXACT)),)
+    )
+
+
 def maximum_likelihood(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, Outcome]:
     """One climb from the true values, and Wald's intervals on the parameters' own scales."""
     truth, times = TRUTHS[cell["hazard"]], draw(cell["hazard"], cell["n"], count, rng)
-    observed = Observed(np.log(times), np.full(times.shape, Kind.EXACT))
-    likelihood = replace(model_of(times[0]).likelihood, outcomes=(observed,))
+    likelihood = _given(model_of(times[0]).likelihood, times)
     start = np.array([np.log(truth["alpha"]), *(truth[name] for name in NAMES[1:])])
     found = maximize(likelihood, np.tile(likelihood.to_theta(start), (count, 1)))
     # Where a climb runs off along a ridge, its last values are no estimates.
@@ -60,30 +71,31 @@ def maximum_likelihood(cell: Cell, count: int, rng: np.random.Generator) -> dict
 
 def bayesian(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, Outcome]:
     """Posterior means, standard deviations and equal-tailed intervals, on the same samples."""
-    models = [model_of(times) for times in draw(cell["hazard"], cell["n"], count, rng)]
-    outcomes = {}
-    for prior in PRIORS:
-        priors = priors_of(prior)
-        posteriors = [
-            model.sample(priors, seed=int(rng.integers(2**63)), quiet=True, **CHAINS)
-            for model in models
-        ]
-        summaries = [posterior.summary() for posterior in posteriors]
-        rows = {name: pd.DataFrame([table.loc[name] for table in summaries]) for name in NAMES}
-        outcomes[prior] = Outcome(
-            status=[posterior.status for posterior in posteriors],
-            estimates={name: row["mean"] for name, row in rows.items()}
-            | {f"posterior sd of {name}": row["sd"] for name, row in rows.items()},
+    samples = draw(cell["hazard"], cell["n"], count, rng)
+    first = model_of(samples[0]).likelihood
+    likelihoods = [_given(first, times) for times in samples]
+    settings, outcomes = Settings(progress=False, **CHAINS), {}
+    for name in PRIORS:
+        statuses, figures = [], []
+        for sample in draw_replicates(likelihoods, Prior(first, priors_of(name)), settings, rng):
+            draws = sample.values[[sample.names.index(k) for k in NAMES]].reshape(len(NAMES), -1)
+            ends = np.quantile(draws, [0.025, 0.975], axis=1)
+            figures.append([draws.mean(axis=1), draws.std(axis=1, ddof=1), *ends])
+            statuses.append(sample.status)
+        means, sds, lower, upper = np.transpose(figures, (1, 2, 0))
+        outcomes[name] = Outcome(
+            status=statuses,
+            estimates=dict(zip(NAMES, means, strict=True))
+            | {f"posterior sd of {k}": sd for k, sd in zip(NAMES, sds, strict=True)},
             truth=TRUTHS[cell["hazard"]],
-            intervals={name: (row["lower"], row["upper"]) for name, row in rows.items()},
+            intervals=dict(zip(NAMES, zip(lower, upper, strict=True), strict=True)),
         )
     return outcomes
 
 
-_CELLS = grid(hazard=TRUTHS, n=SIZES)
 LIKELIHOOD = Study(
     "niiyama-likelihood",
-    _CELLS,
+    CELLS,
     maximum_likelihood,
     replicates=1000,
     seed=2016,
@@ -93,11 +105,11 @@ LIKELIHOOD = Study(
 )
 BAYES = Study(
     "niiyama-bayes",
-    _CELLS,
+    CELLS,
     bayesian,
-    replicates=200,
+    replicates=1000,
     seed=2016,
-    piece_size=12,
+    piece_size=333,
     check_size=1,
     settings={"truths": TRUTHS, "priors": PRIORS, "sampling": CHAINS},
     title="Tables 1 to 8: posterior means and the coverage of credible intervals",

@@ -9,9 +9,9 @@ from lifebook import families
 from lifebook._types import Array
 from lifebook.families.base import Kind
 from lifebook.families.kernels import pairs
-from lifebook.papers.niiyama.designs import FAMILY, NAMES, SIZES, TRUTHS, draw, wald_outcome
+from lifebook.papers.niiyama.designs import CELLS, FAMILY, NAMES, TRUTHS, draw, wald_outcome
 from lifebook.papers.particles import UNCHECKED, temper
-from lifebook.studies import Outcome, Study, grid
+from lifebook.studies import Outcome, Study
 from lifebook.studies.design import Cell
 
 # Each prior is x^(shape - 1) exp(-rate x) between two bounds. With the bounds of the plain study,
@@ -152,10 +152,9 @@ def early_stops(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, O
     return outcomes
 
 
-_CELLS = grid(hazard=TRUTHS, n=SIZES)
 PRIOR_STUDY = Study(
     "niiyama-priors",
-    _CELLS,
+    CELLS,
     other_priors,
     replicates=50,
     seed=2016,
@@ -166,7 +165,7 @@ PRIOR_STUDY = Study(
 )
 EARLY_STUDY = Study(
     "niiyama-early-stops",
-    _CELLS,
+    CELLS,
     early_stops,
     replicates=500,
     seed=2016,
