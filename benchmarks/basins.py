@@ -320,6 +320,38 @@ def _burr(name: str) -> Problem:
     )
 
 
+# Ten draws from the generalized modified Weibull whose parameters are all 1.
+TEN_TIMES = np.array([0.21, 0.316, 0.318, 0.329, 0.474, 0.559, 0.622, 0.729, 0.849, 1.13])
+
+
+def _plateau() -> Problem:
+    """The likelihood stays positive as theta or lam vanishes, where vague priors have most mass."""
+    t, y = TEN_TIMES, np.log(TEN_TIMES)
+
+    def density(log_theta: Array, log_lam: Array, log_beta: Array, last: Array) -> Any:
+        theta, lam, beta = (np.exp(u)[..., None] for u in (log_theta, log_lam, log_beta))
+        z = last[..., None] + theta * (y - y[-1]) + lam * (t - t[-1])
+        slopes = np.logaddexp(log_theta[..., None], log_lam[..., None] + y)
+        value = (slopes + z - np.exp(z) + (beta - 1) * _log_1m_exp(z)).sum(-1) + len(t) * log_beta
+        log_alpha = np.exp(log_theta) * y[-1] + np.exp(log_lam) * t[-1] - last
+        logs = {"alpha": log_alpha, "beta": log_beta, "theta": log_theta, "lam": log_lam}
+        value = value + sum(0.01 * (u - np.exp(u)) for u in logs.values())
+        return value, {name: np.exp(u) for name, u in logs.items()}
+
+    return Problem(
+        lambda: lb.Model("time ~ 1", pd.DataFrame({"time": t}), "generalized_modified_weibull"),
+        dict.fromkeys(["alpha", "beta", "theta", "lam"], stats.gamma(0.01, scale=100)),
+        density,
+        [
+            Axis(-1200, 0, 7, 1.5, 110, edge=np.log(0.05)),
+            Axis(-1200, 0, 5, 0.7, 70),
+            Axis(-9, 3, 7.5, 8, 70),
+            Axis(-200, 1.5, 3.5, 0.7, 70),
+        ],
+        ("theta", 0.05),
+    )
+
+
 PROBLEMS: dict[str, Callable[[], Problem]] = {
     "kidney-extended": _kidney_extended,
     "aml-extended": lambda: _extended("aml", 100, 60),
@@ -328,6 +360,7 @@ PROBLEMS: dict[str, Callable[[], Problem]] = {
     "kidney-kumaraswamy": lambda: _kumaraswamy("kidney"),
     "heart-poisson": lambda: _poisson("heart"),
     "kidney-two-exponentials": lambda: _two_exponentials("kidney"),
+    "ten-plateau": _plateau,
     # The sampler was not tuned on these.
     "heart-burr": lambda: _burr("heart"),
     "heart-extended": lambda: _extended("heart", 50, 100),

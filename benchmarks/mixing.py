@@ -18,6 +18,7 @@ from arviz_stats.base import array_stats
 
 from benchmarks.basins import PROBLEMS, Axis, Problem
 from lifebook._types import Array
+from lifebook.inference.bayes.sampling import Sample
 
 STORED = Path(__file__).with_name("quadrature.json")
 MOST_ERRORS, MOST_MISSES = 4, 1 / 20
@@ -64,6 +65,18 @@ def stored() -> dict[str, dict[str, dict[str, float]]]:
     return dict(json.loads(STORED.read_text())["problems"]) if STORED.exists() else {}
 
 
+def gaps_of(problem: Problem, sample: Sample, right: dict[str, float]) -> dict[str, float]:
+    """How far each figure of the draws lies from its right value, in Monte Carlo errors."""
+    values = dict(zip(sample.names, sample.values, strict=True))
+    errors, gaps = dict(zip(sample.names, sample.checks[:, 3], strict=True)), {}
+    for figure, chains in _figures(problem, values).items():
+        if figure in right and figure not in problem.unchecked:
+            error = errors[figure] if figure in errors else array_stats.mcse(chains)
+            least = 1 / chains.size if figure == "basin" else 0  # for a basin with no draws
+            gaps[figure] = (chains.mean() - right[figure]) / max(error, least)
+    return gaps
+
+
 def trial(name: str, seeds: range, **options: int) -> pd.DataFrame:
     """A row for each seed: status, CPU seconds, and each figure's gap in Monte Carlo errors."""
     problem, right = PROBLEMS[name](), stored()[name]["fine"]
@@ -72,14 +85,8 @@ def trial(name: str, seeds: range, **options: int) -> pd.DataFrame:
         began = time.process_time()
         post = model.sample(problem.priors, seed, quiet=True, **options)
         row = {"mixed": post.status == "mixed", "seconds": time.process_time() - began}
-        draws, errors = post.draws, post.summary()["mcse"]
-        values = {name: draws[name].unstack().to_numpy() for name in draws}
-        for figure, chains in _figures(problem, values).items():
-            error = errors[figure] if figure in errors else array_stats.mcse(chains)
-            least = 1 / chains.size if figure == "basin" else 0  # for a basin with no draws
-            row[figure] = (chains.mean() - right[figure]) / max(error, least)
-        rows.append(row)
-    return pd.DataFrame(rows, seeds).drop(columns=list(problem.unchecked))
+        rows.append(row | gaps_of(problem, post.sampling[2], right))
+    return pd.DataFrame(rows, seeds)
 
 
 def main() -> None:

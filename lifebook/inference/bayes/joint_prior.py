@@ -39,12 +39,12 @@ class Entry:
 
     @property
     def reaches_far_below(self) -> bool:
-        """Whether a quarter of its prior lies below 1e-11, as under Gamma(0.01, 0.01)."""
+        """Whether half of its prior lies below 1e-8, as under Gamma(0.01, 0.01)."""
         proper = isinstance(self.density, Stated) and not isinstance(
             self.density.distribution, Improper
         )
         positive = self.density.range.low == 0 and self.is_unbounded
-        return proper and positive and bool(self.density.quantile(np.array([0.25]))[0] < -25)
+        return proper and positive and bool(self.density.quantile(np.array([0.5]))[0] < -18)
 
     @property
     def is_unbounded(self) -> bool:

@@ -1,5 +1,6 @@
 """The log posterior in the samplers' coordinates x, and its modes."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -42,7 +43,6 @@ class Target:
     """
 
     def __init__(self, likelihood: Likelihood, prior: Prior, anchored: bool = False) -> None:
-        self._anchored = anchored
         self.likelihood, self.prior, self.size = likelihood, prior, likelihood.size
         self.bounds = np.array([[-np.inf], [np.inf]]).repeat(self.size, axis=1)
         self._basis = np.zeros((self.size, self.size))
@@ -50,6 +50,7 @@ class Target:
             self._basis[part, part] = block.basis
         self._whitening = np.linalg.inv(self._basis)
         self._axes, self._origin = self._basis.copy(), np.zeros((self.size, 1))
+        self._shears = self._straightening(anchored)
         self._squeezed: list[tuple[int, int]] = []
         for j, entry in enumerate(prior.entries):
             extent, block = entry.density.range, likelihood.blocks[entry.block]
@@ -58,12 +59,11 @@ class Target:
             if block.design is None and block.parameter.boundary is not None:
                 self._origin[j] = extent.coordinate(np.exp(prior.typical(entry.block)), 0.1)
                 self._squeezed.append((j, -1 if block.parameter.boundary else 1))
-            elif block.design is None and entry.reaches_far_below:
+            elif block.design is None and entry.reaches_far_below and j not in self._shears:
                 self._origin[j] = prior.typical(entry.block) - _BELOW
                 self._squeezed.append((j, 1))
 
-    @cached_property
-    def _shears(self) -> Shears:
+    def _straightening(self, anchored: bool) -> Shears:
         """Levels are put on the unit clock, and a factor of the hazard on the ridge it follows."""
         prior, likelihood = self.prior, self.likelihood
         shears: dict[int, Callable[[Array], Array]] = {
@@ -74,7 +74,7 @@ class Target:
         usual = starting.imitating_start(likelihood, starting.least_squares(likelihood))
         moves = 0.3 * np.random.default_rng(0).random((8, self.size))
         trials = self._basis @ (usual + moves).T
-        if self._anchored and not shears and (found := anchoring_shears(prior, trials)):
+        if anchored and not shears and (found := anchoring_shears(prior, trials)):
             return found
         if factor := hazard_factor(prior, trials):
             shears.pop(factor.position, None)
@@ -83,8 +83,8 @@ class Target:
 
     def given(self, likelihood: Likelihood) -> "Target":
         """The posterior in the same x, for other data whose likelihood has the same theta."""
-        other = Target(likelihood, self.prior)
-        other._shears = self._shears
+        other = copy.copy(self)
+        other.likelihood = likelihood
         return other
 
     def unpack(self, x: Array) -> tuple[Array, Array]:

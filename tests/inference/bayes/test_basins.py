@@ -23,7 +23,9 @@ def target_of(name):
     return Target(likelihood, Prior(likelihood, problem.priors))
 
 
-@pytest.mark.parametrize("name", ["kidney-extended", "aml-extended", "aml-exponentiated"])
+@pytest.mark.parametrize(
+    "name", ["kidney-extended", "aml-extended", "aml-exponentiated", "ten-plateau"]
+)
 def test_means_and_basins_match_quadrature(name):
     table = mixing.trial(name, range(1), draws=1000)
     assert table["mixed"].all()
