@@ -21,6 +21,7 @@ _STEP = 1e-3  # of the differences that carry derivatives through the prior and 
 _LEVEL = 1e-6  # a curvature this small is none
 _SQUEEZE = 2.0  # how far from its typical value, towards a closed boundary, x starts to compress
 _BELOW = 2.0  # and how much further, towards an open one
+_PLATEAU_STARTS, _ON_PLATEAU = 3, -6.0  # that x stands for about 1e-27 of the typical value
 
 
 class Modes(NamedTuple):
@@ -51,6 +52,7 @@ class Target:
         self._whitening = np.linalg.inv(self._basis)
         self._axes, self._origin = self._basis.copy(), np.zeros((self.size, 1))
         self._shears = self._straightening(anchored)
+        self._plateaus: list[int] = []
         self._squeezed: list[tuple[int, int]] = []
         for j, entry in enumerate(prior.entries):
             extent, block = entry.density.range, likelihood.blocks[entry.block]
@@ -62,6 +64,7 @@ class Target:
             elif block.design is None and entry.reaches_far_below and j not in self._shears:
                 self._origin[j] = prior.typical(entry.block) - _BELOW
                 self._squeezed.append((j, 1))
+                self._plateaus.append(j)
 
     def _straightening(self, anchored: bool) -> Shears:
         """Levels are put on the unit clock, and a factor of the hazard on the ridge it follows."""
@@ -175,6 +178,16 @@ class Target:
             x = self.pack(self.theta_of(self.prior.quantiles(shares)))
         return x[np.argsort(-self(x), kind="stable")[:count]]
 
+    def _plateau_starts(self, starts: Array) -> Array:
+        """Some of the starts, with one value at a time sent far towards 0 and no other there."""
+        level = starts[:_PLATEAU_STARTS].copy()
+        for j, side in self._squeezed:
+            level[:, j] = side * np.maximum(side * level[:, j], 0)
+        moved = np.tile(level, (len(self._plateaus), 1, 1))
+        for batch, j in zip(moved, self._plateaus, strict=True):
+            batch[:, j] = _ON_PLATEAU
+        return moved.reshape(-1, self.size)
+
     def modes(self, starts: Array) -> Modes:
         """Climb from each start. There may be no mode, if the density is zero at all of them."""
         batches = max(len(starts) * self.size**3 // 4_000_000, 1)  # the stencil takes memory
@@ -210,6 +223,7 @@ class Target:
         starts = self.starts(count, generator)
         if count > 1:
             starts = np.vstack([starts, self.prior_starts(count // 2, generator)])
+            starts = np.vstack([starts, self._plateau_starts(starts)])
         found = self.modes(starts if start is None else np.vstack([start, starts]))
         if not len(found.points):
             found = self.modes(np.vstack([starts, self.prior_starts(30, generator)]))
