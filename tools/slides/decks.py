@@ -52,7 +52,7 @@ def plan(root: Path = ROOT) -> list[Week]:
     """Read the plan: the table's rows that begin with a number, then list pages, then an aim."""
     text = (root / f"{PLAN}.md").read_text(encoding="utf-8")
     table = re.search(r"^\| *Week *\| *Read *\|.*\n(\|.*\n?)+", text, re.MULTILINE)
-    weeks = []
+    weeks: list[Week] = []
     for row in table[0].splitlines()[2:] if table else ():
         number, reading, *_, aim = (cell.strip() for cell in row.strip().strip("|").split("|"))
         targets = re.findall(r"\{doc\}`(?:[^`]*<)?([^`<>]+)>?`", reading)
@@ -96,7 +96,7 @@ def _chapter(name: str, page: NotebookNode, index: Index) -> Iterator[NotebookNo
         elif slide.code:
             while (latest := waiting.pop(0)) is not slide.code:
                 yield _run(f"%%chapter {name}\n{latest.cell.source}", "skip")
-            yield _run(f"%%chapter {name} {slide.exhibit}\n{latest.cell.source}")
+            yield _run(f"%%chapter {name} {slide.exhibit}\n{slide.code.cell.source}")
         if slide.conclusion:
             yield _text(translate(slide.conclusion), "fragment")
 

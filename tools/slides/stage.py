@@ -76,11 +76,14 @@ class Stage(Magics):
             + [{"data": rich.data, "metadata": rich.metadata} for rich in captured.outputs]
         )
         if name:
-            self.exhibit(name)
+            self._show(name)
 
     @line_magic
     def exhibit(self, name: str) -> None:
         """``%exhibit NAME``: show a further exhibit of the cell that ran last."""
+        self._show(name)
+
+    def _show(self, name: str) -> None:
         if name not in self.latest and not name.startswith("warning"):
             raise UsageError(f"The cell no longer shows {name}. Run `make refresh`.")
         for output in self.latest.get(name, []):
