@@ -229,6 +229,10 @@ class Terms:
                     raise ValueError(f"The factor {levels.never_saw(name, unseen, known.dtype)}")
                 if name in values and column is unwrapped(column):
                     values[name] = Coded(found.codes, known)
+        for name in self.expressions:  # code that gave the fitted rows numbers may now give text
+            if type(values[name]) is Coded and name not in (*self._levels, *self.offsets):
+                texts = pd.Series(values[name].categorical(), used.index, name=name)
+                values[name] = frame.numbers(texts, "term")
         if self._spec is None:
             matrix = self._stacked(values, self._effect_names(), len(used.index))
         else:

@@ -194,3 +194,15 @@ def test_a_polars_table():
         pd.testing.assert_series_equal(fitted("band + age:year", given).params, expected.params)
     np.testing.assert_allclose(expected.predict(table[:3], at=30), expected.predict(at=30)[:3])
     assert lb.kaplan_meier(table, "time", "event").equals(lb.kaplan_meier(data, "time", "event"))
+
+
+@pytest.mark.parametrize("sign", "+*")
+def test_a_term_fitted_as_numbers_never_reads_text_as_a_level(sign):
+    data = lb.datasets.load("heart").assign(g=lambda d: np.where(d["surgery"], "a", "b"))
+    formula = f"time ~ age {sign} I(g.replace({{'a': 1, 'b': 2}}))"
+    model = lb.Model(formula, data, event="event")
+    new = pd.DataFrame({"age": 50, "g": ["a", "7", "z"]})
+    with pytest.warns(lb.LifebookWarning, match="never saw"):
+        assert model.matrices(new[:2])["mu"][:, 2].tolist() == [1, 7]
+        with pytest.raises(ValueError, match="must hold numbers, but has 'z' in row 2"):
+            model.matrices(new)
