@@ -156,11 +156,12 @@ def regression_block(
     held = np.array([fixed.get(name, np.nan) for name in names], dtype=float)
     free_names = tuple([name for name in names if name not in fixed])
     columns, offset = _free_and_held(matrix, held, len(free_names))
-    basis, centre = _whitening(columns if counted is None else columns[counted], free_names)
+    used = columns if counted is None else columns[counted]
+    basis, centre, is_orthogonal = _whitening(used, free_names)
     basis = basis * unit
     design = _whitened(columns, basis, centre)
     block = Block(parameter, link, free_names, basis, offset, design, held, centre)
-    if counted is None:
+    if counted is None and is_orthogonal:
         vars(block).update(_square=len(matrix) * unit * unit)
     return block
 
@@ -180,11 +181,14 @@ def _whitened(columns: Array, basis: Array, centre: Array) -> Array:
     return np.asarray(design)
 
 
-def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array]:
-    """A such that matrix @ A has orthogonal columns with mean square 1, and the columns' centre."""
+def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array, bool]:
+    """A such that matrix @ A has orthogonal columns with mean square 1, and the columns' centre.
+
+    Also whether rounding leaves them orthogonal to about 12 digits.
+    """
     length, width = matrix.shape
     if not width:
-        return np.zeros((0, 0)), np.zeros(0)
+        return np.zeros((0, 0)), np.zeros(0), True
     # With an intercept, centre first, or a timestamp would lose its digits.
     has_intercept = not some(matrix[:, 0] != 1)
     means = matrix.sum(axis=0) / length if has_intercept else np.zeros(width)
@@ -193,15 +197,16 @@ def _whitening(matrix: Array, names: Sequence[str]) -> tuple[Array, Array]:
     pieces = [qr_triangle(matrix[i : i + chunk] - means) for i in range(0, length, chunk)]
     triangle = pieces[0] if len(pieces) == 1 else qr_triangle(np.vstack(pieces))
     triangle = triangle / np.copysign(math.sqrt(length), triangle.diagonal())[:, None]
-    _refuse_collinear(triangle, means, names)
+    spread = np.sqrt(np.vecdot(triangle.T, triangle.T))
+    _refuse_collinear(triangle, spread, means, names)
     basis = inv(triangle)
     basis[0] -= means.dot(basis)
     means[0] = has_intercept
-    return basis, means
+    gains = basis * spread[:, None]  # how many times a column's rounding error is magnified
+    return basis, means, bool(np.vdot(gains, gains) < 1e8)
 
 
-def _refuse_collinear(triangle: Array, means: Array, names: Sequence[str]) -> None:
-    spread = np.sqrt(np.vecdot(triangle.T, triangle.T))
+def _refuse_collinear(triangle: Array, spread: Array, means: Array, names: Sequence[str]) -> None:
     noise = 1e-10 * spread + 1e-14 * np.abs(means)
     for j in (triangle.diagonal() <= noise).nonzero()[0].tolist():
         if spread[j] <= noise[j]:

@@ -107,3 +107,14 @@ def test_compare_survives_failures_and_does_not_rank_ridges():
     assert list(table.index) == ["modified_weibull", "weibull", "exponentiated_weibull", "hopeless"]
     assert list(table["status"]) == ["converged", "converged", "no_maximum", "failed"]
     assert list(table["delta_aic"].notna()) == [True, True, False, False]
+
+
+@pytest.mark.parametrize("first", [1900, 2000, 3000])
+def test_nesting_is_seen_through_nearly_collinear_columns(first):
+    def statistic(origin):
+        data = heart.assign(x=heart["year"] - heart["year"].min() + origin)
+        cubic = "time ~ x + I(x**2) + I(x**3)"
+        fits = (lb.Model(f, data, event="event").fit() for f in (cubic, f"{cubic} + age"))
+        return lb.lr_test(*fits).statistic
+
+    assert statistic(first) == pytest.approx(statistic(0), rel=1e-4)
