@@ -78,9 +78,13 @@ class Optima:
     def is_maximum(self) -> Array:
         return np.asarray(self.code <= _BOUNDARY)
 
-    @cached_property
+    @property
     def covariance(self) -> Array:
         """The inverse information: 0 for a coordinate on its bound, NaN without a maximum."""
+        return self._inverse.copy("K")  # the caller may write to it
+
+    @cached_property
+    def _inverse(self) -> Array:
         if every(self.is_maximum) and not some(self.at_bound):
             return inv(-self.hessian)
         found = self.is_maximum[..., None, None]

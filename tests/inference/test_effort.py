@@ -53,3 +53,10 @@ def test_a_limit_is_named_from_the_fit_that_the_search_made(points):
 def test_a_bad_seed_is_refused_though_no_start_is_random(seed):
     with pytest.raises((TypeError, ValueError)):
         lb.Model("time ~ age", heart, event="event").fit(seed=seed)
+
+
+def test_writing_to_a_covariance_does_not_reach_the_fit():
+    model = lb.Model("time ~ age", heart, event="event")
+    fit = model.fit()
+    fit.optimum.covariance[:] = 0
+    assert fit.bse.equals(model.fit().bse)
