@@ -26,6 +26,7 @@ def chart(source, *tags):
 
 def test_sentences_do_not_end_inside_formulas_code_or_abbreviations():
     parts = ["Silva et al. (2009) take $a = 1. B$.", "**Is it `x. Y`?**", "$b$ is 0.5, e.g. Here."]
+    parts += ["(An aside. It goes on.)", "The end."]
     assert prose.sentences("\n".join(parts)) == parts
 
 

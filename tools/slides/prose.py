@@ -11,6 +11,7 @@ from typing import Literal
 from tools.markdown import TARGET, blocks
 
 _UNBROKEN = r"\$[^$]+\$|`[^`]+`|\*\*.+?[^.?!]\*\*|\b(?:et al|e\.g|i\.e|pp?|vs)\."
+_UNBROKEN += r"|\((?=[A-Z])[^()$`]*(?=[.?!]\))"
 _SENTENCE_END = re.compile(rf"{_UNBROKEN}|(?P<end>[.?!][\"”)*]* )(?![a-z])")
 _ITEM = re.compile(r"^(?:[-*]|\d+\.) +", re.MULTILINE)
 _INSTRUCTION = re.compile(
@@ -49,7 +50,7 @@ def is_fixed(text: str) -> bool:
 
 
 def sentences(text: str) -> list[str]:
-    """Split a paragraph after its full stops, but not inside mathematics, code or bold type."""
+    """Split a paragraph after its full stops, but not inside formulas, code, bold or brackets."""
     text = " ".join(text.split())
     ends = [found.end() for found in _SENTENCE_END.finditer(text) if found["end"]]
     return [text[a:b].strip() for a, b in zip([0, *ends], [*ends, len(text)], strict=True)]
