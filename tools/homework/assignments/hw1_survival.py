@@ -69,7 +69,8 @@ the likelihood of the times themselves, not of their logarithms.""",
         ),
         Question(
             """Under the fitted Weibull, find the times by which 10% and 90% of pumps have failed.
-Then divide the hazard at the later time by the hazard at the earlier one.""",
+(A distribution's quantile function is its method `ppf`.) Then divide the hazard at the later time
+by the hazard at the earlier one.""",
             ["10% failed", "90% failed", "ratio of hazards"],
             "`fit.distribution(data.iloc[0])` has the methods `ppf` and `hazard`.",
         ),

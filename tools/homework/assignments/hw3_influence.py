@@ -31,12 +31,15 @@ def solve(data: pd.DataFrame) -> Key:
     first, second = displacement.nlargest(2)
     require(first > 3 * second, "one case stands out")
     case = displacement.idxmax()
+    hazards = lb.residuals(fit, "cox_snell")
+    heavy = data["load"][case] >= data["load"].nlargest(5).min()
+    require(heavy and hazards.idxmax() == case, "that case has a heavy load and a long life")
     rest = model.replace(data=data.drop(index=case)).fit(quiet=True)
     require(abs(fit.params["load"]) > 0.02, "the slope is not nearly zero")
     require(rest.pvalues["load"] < 0.01, "load matters once that case is left out")
     deviance, influence = lb.residuals(fit, "deviance"), lb.local_influence(fit)
     return [
-        [deviance.min(), deviance.max(), lb.residuals(fit, "cox_snell").max()],
+        [deviance.min(), deviance.max(), hazards.max()],
         [case, first, second],
         [influence.c_max, *influence.table["c"].nlargest(2)],
         [fit.params["load"], rest.params["load"], rest.params["sigma"]],

@@ -51,7 +51,7 @@ Monte Carlo error may be too large for the marking.""",
         Question(
             """Fit the Weibull and the log-normal by maximum likelihood. For each seal, subtract
 its log-normal log-likelihood from its Weibull one. Give the sum of these differences, their
-standard deviation with divisor n, and Vuong's statistic.""",
+standard deviation with divisor n, and Vuong's statistic from these two.""",
             ["sum", "standard deviation", "statistic"],
             "`fit.llf_cases` has each seal's term. pandas divides by n − 1 unless `ddof=0`.",
         ),

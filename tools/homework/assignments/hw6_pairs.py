@@ -68,8 +68,9 @@ and fitted a Weibull regression on `treated` (0 or 1) as if the rows were indepe
         ),
         Question(
             """Keep that model, but cluster the standard errors by patient, as
-`fit(cov_type="cluster", groups=...)` does. Give the 95% Wald interval for the time ratio, and the
-clustered standard error of the coefficient.""",
+`fit(cov_type="cluster", groups=...)` does, with no small-sample correction. Give the 95% Wald
+interval for the time ratio, formed on the scale of the coefficient, and the clustered standard
+error of the coefficient.""",
             ["lower end", "upper end", "standard error"],
             "The two rows of a patient need the same value in the column that `groups` names.",
         ),
