@@ -68,3 +68,8 @@ def test_a_line_that_is_left_out_is_reported(tmp_path):
 def test_a_list_that_cannot_be_trusted_is_refused(tmp_path, text, message):
     with pytest.raises(CourseError, match=message):
         read(tmp_path, text)
+
+
+def test_an_address_that_begins_like_a_total_is_a_student(tmp_path):
+    text = "email,name\nsum.wong@uni.example,Sum Wong\nTotal:,1\n"
+    assert read(tmp_path, text)[0] == {"sum.wong@uni.example": "Sum Wong"}

@@ -166,20 +166,53 @@ def test_marks_entered_by_hand_outlive_everything(lecturer, no_kernel):
     assert '"007","Ana Conceição",16.0' in (lecturer.folder / "totals.csv").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "entry, message",
-    [
+def test_a_doubtful_entry_stops_the_run_and_stays_in_the_file(lecturer, no_kernel):
+    lecturer.write(CLASS[:1])
+    lecturer.run("mark", "--only", "hw4")
+    sheet = lecturer.folder / "marks.csv"
+    blank = sheet.read_bytes()
+    for entry, message in [
         ({"judgement": "9"}, "from 0 to 8"),
         ({"judgement": "good"}, "not a number"),
         ({"computed": "3"}, "under adjustment"),
         ({"total": "15"}, "under adjustment"),
         ({"judgement": "3", "ref": "other"}, "no row has that ref"),
-    ],
-)
-def test_a_doubtful_entry_stops_the_run_and_stays_in_the_file(lecturer, no_kernel, entry, message):
+    ]:
+        sheet.write_bytes(blank)
+        lecturer.type_in({"007": entry})
+        edited = sheet.read_bytes()
+        assert message in lecturer.run("mark", fails=True)
+        assert sheet.read_bytes() == edited
+
+
+def test_a_garbled_file_name_or_error_does_not_stop_the_next_run(lecturer, monkeypatch):
+    error = "In answer 1: ValueError: \0\x1a\udce9"  # As from a name in an old zip's code page.
+    monkeypatch.setattr(running, "run", lambda *_: running.Run("errors", errors=[error]))
+    lecturer.write(CLASS[:1])
+    lecturer.hand_in("007", {})
+    lecturer.run("mark")
+    lecturer.run("mark")
+    assert lecturer.marks()["007"]["notes"] == "In answer 1: ValueError: ???"
+
+
+def test_the_marks_in_the_sheet_win_over_the_gradebook(lecturer, no_kernel, monkeypatch):
     lecturer.write(CLASS[:1])
     lecturer.run("mark", "--only", "hw4")
-    lecturer.type_in({"007": entry})
-    edited = (lecturer.folder / "marks.csv").read_bytes()
-    assert message in lecturer.run("mark", fails=True)
-    assert (lecturer.folder / "marks.csv").read_bytes() == edited
+    lecturer.type_in({"007": {"judgement": "5", "adjustment": "-1", "comment": "Très bien"}})
+    lecturer.run("mark")
+    sheet = lecturer.folder / "marks.csv"
+    kept = sheet.read_bytes()
+    lecturer.type_in({"007": {"judgement": "6"}})
+    with monkeypatch.context() as patch:  # A run stops halfway, and the 6 is then taken back.
+        patch.setattr("tools.homework.sheet.save", lambda *_: None)
+        lecturer.run("mark")
+    sheet.write_bytes(kept)
+    for upset in [lambda: None, (lecturer.folder / "private" / "gradebook.db").unlink]:
+        upset()
+        lecturer.run("mark")
+        assert summary(lecturer, "total", "comment") == [("4.0", "Très bien")]
+
+    lecturer.write(CLASS[:1], only="hw5")
+    (lecturer.folder / "private" / "gradebook.db").unlink()
+    lecturer.run("mark", "--only", "hw5")
+    assert "Très bien" in sheet.read_text("utf-8")

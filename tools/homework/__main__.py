@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from tools.homework import CourseError, classlist, issuing
-from tools.homework.course import Course
+from tools.homework.course import Course, printable
 
 # make passes its variables in the environment, where no shell can misread a seed or a path.
 PREFIX = "LIFEBOOK_COURSE_"
@@ -28,7 +28,7 @@ def _report(lines: Iterator[str]) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         for line in lines:
-            click.echo("".join(c if c.isprintable() else "?" for c in line))
+            click.echo(printable(line))
     except (CourseError, OSError) as error:
         raise click.ClickException(str(error)) from None
 

@@ -30,7 +30,7 @@ _HEADINGS = {
     r"|apelido|apellidos?|cognome|achternaam|фамилия",
 }
 _IDS = ["number", "id", "login", "mail"]
-_TOTAL = re.compile(r"(total|count|sum|summe|gesamt|anzahl)\b", re.IGNORECASE)
+_TOTAL = re.compile(r"(total|count|sum|summe|gesamt|anzahl)([ :]|\.?$)", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]
 

@@ -36,6 +36,11 @@ def words(text: str) -> list[str]:
     return "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in text).split()
 
 
+def printable(text: str) -> str:
+    """Replace what a console or a CSV file cannot hold, such as a file name's stray bytes."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def write(path: Path, content: str | bytes) -> None:
     """Replace a file in one step, so that an interrupted run leaves the old one whole."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from tools.homework import CourseError, notebook, pages, returns, running, sheet
-from tools.homework.course import Course, Student, stem, words, write
+from tools.homework.course import Course, Student, printable, stem, words, write
 from tools.homework.gradebook import Book
 from tools.homework.issuing import choose
 from tools.homework.running import Run
@@ -29,6 +29,12 @@ class Marking:
     def ref(self, handle: str) -> str:
         """Name a row of marks.csv by the student's place in the class, which never changes."""
         return f"{self.name}#{list(self.students).index(handle) + 1}"
+
+    def restore(self) -> None:
+        """Enter again any run that the gradebook lacks, as when that file has been lost."""
+        for handle in list(self.runs):
+            if not self.book.has(self.name, handle):
+                self.update(self.students[handle], None, limit=0, again=False)
 
     def update(
         self, student: Student, found: returns.Return | None, limit: int, again: bool
@@ -88,6 +94,7 @@ class Marking:
             page = pages.feedback(self.assignment, *work[-1])
             write(folder / "feedback" / self.name / f"{file}.html", page)
             notes = _file_notes(chosen.get((self.name, handle)), file, run)
+            note = "; ".join([*notes, *run.notes, *run.errors[:1]])
             yield {
                 "assignment": self.name,
                 "id": student.id,
@@ -99,7 +106,7 @@ class Marking:
                 "comment": marks.comment,
                 "total": marks.total,
                 "out_of": self.assignment.points,
-                "notes": " ".join("; ".join([*notes, *run.notes, *run.errors[:1]]).split()),
+                "notes": printable(" ".join(note.split())),
                 "ref": self.ref(handle),
             }
         write(folder / "judgements" / f"{self.name}.html", pages.judgements(self.assignment, work))
@@ -138,6 +145,8 @@ def mark(course: Course, only: str = "", limit: int = 60, again: bool = False) -
         raise CourseError(f"There is nothing to mark. Put the notebooks in {course.returned}.")
     with closing(Book(course)) as book:
         markings = [Marking(course, book, name) for name in sorted(due | begun)]
+        for marking in markings:
+            marking.restore()
         _take_entries(course, markings, book)
         for marking in markings:
             if marking.name in due:

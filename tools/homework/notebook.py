@@ -19,6 +19,7 @@ Open this notebook in the JupyterLab that you use for the book's own notebooks, 
 in order. The data are yours alone, so a classmate's numbers will not fit them.
 
 - Put each answer in its list, in place of the dots, as code or as numbers. Add any cells you need.
+  Leave the other given code cells alone: the marking restores them, and drops what you typed there.
 - A question earns its points if all its numbers are right. Keep at least four significant digits:
   a number must be within 0.5% unless the question says otherwise.
 - Before you hand in, choose *Kernel*, then *Restart Kernel and Run All Cells*, and save. The

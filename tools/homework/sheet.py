@@ -49,7 +49,7 @@ def _is_new(text: str, old: str) -> bool:
 
 
 def entries(course: Course, most: dict[str, float]) -> list[tuple[str, str, Any]]:
-    """Return the ref, column and value of each cell typed since marks.csv was written.
+    """Return the ref, column and value of each entry by hand in marks.csv.
 
     `most` has the judgement's points for each ref. An empty cell erases nothing, so that an
     older copy of the file, or a second marker's, does no harm.
@@ -64,6 +64,8 @@ def entries(course: Course, most: dict[str, float]) -> list[tuple[str, str, Any]
     for ref, row in _parse(path.read_bytes(), path).items():
         old = before.get(ref, {})
         new = {column: text for column, text in row.items() if _is_new(text, old.get(column, ""))}
+        if ref in most:  # Old entries too: the gradebook may be lost, or ahead of this file.
+            new = {c: old[c] for c in BY_HAND if row.get(c) and c not in new} | new
         for column in [column for column in [*BY_HAND, "computed", "total"] if column in new]:
             text, value = new[column], _number(new[column])
             where = f"{row.get('name', '')} (ref {ref!r}): {column} is {text!r}"
@@ -75,10 +77,10 @@ def entries(course: Course, most: dict[str, float]) -> list[tuple[str, str, Any]
                 faults.append(f"{where}, which is not a number")
             elif column == "judgement" and not 0 <= value <= most[ref]:
                 faults.append(f"{where}, but must be from 0 to {most[ref]:g}")
-            elif value == _number(old.get(column, "")):
-                continue
             elif column in BY_HAND:
                 typed.append((ref, column, value))
+            elif value == _number(old.get(column, "")):
+                continue
             elif old and not (column == "total" and math.isclose(value, _sum(row))):
                 faults.append(f"{where}. Empty that cell, and put any change under adjustment")
     if faults:
