@@ -147,8 +147,8 @@ def early_stops(cell: Cell, count: int, rng: np.random.Generator) -> dict[str, O
             step /= 2
         if taken in STEPS:
             variances = np.einsum("sii->si", np.linalg.pinv(-hessian, hermitian=True))
-            ends = wald_outcome(cell["hazard"], values.copy(), variances, ["converged"] * count)
-            outcomes[f"{taken} steps"] = ends
+            stopped = wald_outcome(cell["hazard"], values.copy(), variances, ["converged"] * count)
+            outcomes[f"{taken} steps"] = stopped
     return outcomes
 
 
