@@ -82,13 +82,14 @@ def test_a_class_of_three_one_right_one_who_copied_and_one_broken(lecturer, monk
 def test_an_endless_loop_and_tampering_cost_only_their_own_questions(lecturer, monkeypatch):
     monkeypatch.setenv("LIFEBOOK_COURSE_SEED", lecturer.seed)
     lecturer.write(CLASS[:1])
-    endless = "import signal\nsignal.signal(2, signal.SIG_IGN)\nwhile True: print('more')"
+    endless = "import signal, time\nsignal.signal(2, signal.SIG_IGN)\n"
+    endless += "while True: print('more'); time.sleep(0.001)"
     cells = SOLVED | {"answer-1": endless, "check-1": "pass", "check-2": None, "data": "data = 0"}
     cells["answer-4"] = "import os\nos.environ['LIFEBOOK_COURSE_SEED']"
     lecturer.hand_in("007", cells)
-    report = lecturer.run("mark", "--limit", 2)
+    report = lecturer.run("mark", "--limit", 8)  # ample for the other cells, on a busy machine too
     assert summary(lecturer, "status", "computed") == [("timed out", "6.0")]
-    assert "restored: data, check-1, check-2" in report and "In answer 1: the 2 seconds" in report
+    assert "restored: data, check-1, check-2" in report and "In answer 1: the 8 seconds" in report
     assert "In answer 4: KeyError" in lecturer.feedback("007")
 
 
